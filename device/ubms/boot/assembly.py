@@ -44,6 +44,9 @@ def load_guard_code() -> None:
 
     Mixed with those, it would end up among small holes, which every allocation has to search past.
     """
+    # MicroPython searches all of sys.path for a file that replaces these, at each import of them.
+    for name in ("collections", "json", "time"):
+        sys.modules[name] = __import__(name)
     import ubms.frontends.sampler
     import ubms.loop.application
     import ubms.safety.protection  # noqa: F401

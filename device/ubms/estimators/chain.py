@@ -54,7 +54,7 @@ class Chain:
         """Return the first state. `method` is the SOC method's, and `saved` may hold what `learned` gave."""
         identifier = None
         if self.identifier:
-            identifier = self.identifier.start(frame)
+            identifier = yield from self.identifier.starting(frame)
             yield
             identifier = self.identifier.resume(identifier, saved)
         health = sigma_ah = None

@@ -28,6 +28,7 @@ _IDLE_MS = const(3_600_000)
 # Resets come in clusters (a brown-out, a loose plug), and each loses the charge since the last save.
 # So a young run saves after every 0.08 % of the capacity, an older one after 0.5 %.
 _YOUNG_MS = const(600_000)
+_VALUES_A_SLICE = const(2)  # so that a save ends before the next collection, which would have to walk it
 
 # The last good save: its number, the lifetime counters in it (None before this run's first),
 # and the running time that saves have used up. That may lag by a day: so much can be saved up.
@@ -121,7 +122,8 @@ class Saver:
         chunks = [_line(header)]
         check = crc32(chunks[0])
         while snapshot:
-            yield
+            if not len(snapshot) % _VALUES_A_SLICE:
+                yield
             name, value = snapshot.popitem()
             scalar = isinstance(value, (int, float))
             floats = np.array([value]) if scalar else value.flatten()

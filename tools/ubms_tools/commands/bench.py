@@ -93,6 +93,8 @@ def _on_board(
         figures["baseline_frame_us"] = application.baseline_frame_us(link, cells)
         figures["drivers"] = drivers.measure(link, folder)
         link.take_over()
+        figures.update(application.Run(link, link.mount_package(files), cells).faults())
+        link.take_over()
         folder = link.mount_package(files)
         figures.update(application.start_up(link, folder, cells, drivers.usual_sources(cells), estimator))
     return figures

@@ -17,7 +17,7 @@ from ulab import numpy as np
 
 from ubms.estimators.identifiers.prefilter import Block, Prefilter
 from ubms.frame import ROOM_C, Rc
-from ubms.numeric import stack
+from ubms.numeric import finish, stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -83,11 +83,18 @@ class Identifier:
         return self.begin(rows.copy())
 
     def start(self, frame: "Frame") -> Identified:
+        return finish(self.starting(frame))
+
+    def starting(self, frame: "Frame") -> "Slices":
+        """As `start`, in slices that each fit in a tick."""
         r0_ohm, r1_ohm, c1_f = (one[0] for one in self.cell.rc(np.full(1, 0.5), frame.temperature_c))
         c1_f = min(c1_f, MAX_F_PER_AH * self.cell.capacity_ah)
         rc = Rc(*[np.full(self.cells, value) for value in (r0_ohm, r1_ohm, c1_f)])
         block, samples = self.prefilter.start(frame)
-        return Identified(rc, block, samples, self._fit_of(rc), None, None)
+        yield
+        theta = self._coefficients(rc)
+        yield
+        return Identified(rc, block, samples, self.begin(theta), None, None)
 
     def learned(self, state: Identified) -> dict:
         """Return what is worth keeping through a reset."""
@@ -104,7 +111,7 @@ class Identifier:
         if all(abs(old - new) <= _SAME_UNITS * new for old, new in zip(units, self.units)):
             fit = self.unpacked(rows[3:], len(first.fit.theta))
         else:
-            fit = self._fit_of(rc)
+            fit = self.begin(self._coefficients(rc))
         return Identified(rc, first.block, first.samples, fit, None, None)
 
     def step(self, state: Identified, frame: "Frame", soc: "Array", jobs: int = ALL_JOBS) -> "Slices":
@@ -136,11 +143,11 @@ class Identifier:
         theta = state.fit.theta
         return self.regression.found(self, theta, self._kept_in_range(theta))
 
-    def _fit_of(self, rc: Rc) -> "Any":
+    def _coefficients(self, rc: Rc) -> "Array":
         kept = self._kept(rc.r1_ohm * rc.c1_f)
         lagged = rc.r1_ohm / self.unit_ohm * (1.0 + kept) * 0.5
         direct = (rc.r0_ohm + rc.r1_ohm) / self.unit_ohm - lagged
-        return self.begin(self.regression.coefficients(kept, direct, lagged))
+        return self.regression.coefficients(kept, direct, lagged)
 
     def _work(
         self, rc: Rc, samples: "Samples", fit: "Any", parked: "Any", due: "Array", jobs: int

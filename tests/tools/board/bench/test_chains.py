@@ -1,39 +1,33 @@
 """How the papers' methods share the ticks of the benchmark's cycle, which does not depend on the computer."""
 
-from pathlib import Path
-
 import pytest
-from ubms_shim.board import Board
-from ubms_tools.board.bench import target, workload
+from ubms_tools.board.bench import workload
 
 
 @pytest.mark.parametrize(
     ("soc", "identifier"),
     [("gauge", "nernst"), ("ekf", "cnrls"), ("ekf_published", "rls"), ("mix", "udrls"), ("coulomb", "cnrls")],
 )
-def test_an_identifier_learns_just_before_a_collection_and_stretches_no_frame(tmp_path, soc, identifier):
+def test_an_identifier_learns_just_before_a_collection_and_stretches_no_frame(started, soc, identifier):
     options = {"cutoff_hz": 0.1}  # so that it learns from 32 s on
-    workload.write_config(tmp_path, 2, estimator={"soc": soc, "identifier": identifier, "options": options})
-    with Board(tmp_path, path=[Path(target.__file__).parents[1]]) as board:
-        session = board.load("target.samples").SampleSession(2)
-        session.start(workload.CONFIG_FILE)
-        samples = workload.samples()
-        session.run(samples[-workload.WARM_UP_FRAMES :].tobytes(), False)
-        session.clear()
-        app, tick = session.app, session.app.tick
-        frames, waits = 0, []  # since the last collection, and so many at each learning
+    _, session = started(2, estimator={"soc": soc, "identifier": identifier, "options": options})
+    samples = workload.samples()
+    session.run(samples[-workload.WARM_UP_FRAMES :].tobytes(), False)
+    session.clear()
+    app, tick = session.app, session.app.tick
+    frames, waits = 0, []  # since the last collection, and so many at each learning
 
-        def watched_tick():
-            nonlocal frames
-            before, task = app.estimation.committed.state, tick()
-            after = app.estimation.committed.state
-            frames = 0 if task is session.collection else frames + (after is not before)
-            if after.gauge.rc is not before.gauge.rc:
-                waits.append(frames)
-            return task
+    def watched_tick():
+        nonlocal frames
+        before, task = app.estimation.committed.state, tick()
+        after = app.estimation.committed.state
+        frames = 0 if task is session.collection else frames + (after is not before)
+        if after.gauge.rc is not before.gauge.rc:
+            waits.append(frames)
+        return task
 
-        app.tick = watched_tick
-        session.run(samples.tobytes(), False)
+    app.tick = watched_tick
+    session.run(samples.tobytes(), False)
 
     assert session.longest_frame_s == pytest.approx(0.1)
     # Beside `coulomb`, only the first learning brings the collections into step.

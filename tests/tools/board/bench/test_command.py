@@ -1,12 +1,10 @@
 import json
 import sys
-from pathlib import Path
 
 import pytest
 from ubms.estimators.setup import options
 from ubms.frontends.setup.sources import TYPES
-from ubms_shim.board import Board
-from ubms_tools.board.bench import application, drivers, replay, target, workload
+from ubms_tools.board.bench import application, drivers, replay, workload
 from ubms_tools.cli import main
 
 
@@ -20,6 +18,9 @@ def test_the_virtual_board_gives_every_figure_and_the_heap_has_not_grown(capsys)
         min(figures[key] for key in ("baseline_frame_us", "status_us", "start_tick_max_us", "restart_us")) > 0
     )
     assert 0 < figures["start_to_pins_us"] < figures["start_to_protection_us"] < figures["start_to_return_us"]
+    assert (
+        min(figures[key] for key in ("odd_reading_tick_us", "trip_tick_us", "faulty_collection_tick_us")) > 0
+    )
     # Real MicroPython's count, so it includes Python's own objects. Its floats are double.
     assert 40_000 < figures["live_heap_bytes"] < 100_000
     assert 5_000 < figures["frame_alloc_bytes"] < 22_500
@@ -44,33 +45,27 @@ def test_the_virtual_board_gives_every_figure_and_the_heap_has_not_grown(capsys)
 
 
 @pytest.mark.parametrize("cells", [1, 96])
-def test_the_real_drivers_can_carry_the_samples(tmp_path, cells):
-    workload.write_config(tmp_path, cells, drivers.usual_sources(cells))
+def test_the_real_drivers_can_carry_the_samples(started, cells):
+    board, session = started(cells, drivers.usual_sources(cells))
     samples = workload.samples()[90:120]
-    with Board(tmp_path, path=[Path(target.__file__).parents[1]]) as board:
-        session = board.load("target.chips").DriverSession(cells)
-        session.start(workload.CONFIG_FILE)
-        session.run(samples.tobytes(), False)
-        status = board.load("ubms.report.status").app_status(session.app)
+    session.run(samples.tobytes(), False)
+    status = board.load("ubms.report.status").app_status(session.app)
     assert not status["errors"] and not status["faults"]
     assert status["current_a"] == pytest.approx(samples[-1, 0], abs=0.01)
     assert status["voltage_v"] / cells == pytest.approx(samples[-1, 1], abs=0.003)
 
 
-def test_the_warm_up_lasts_until_an_identifier_learns(tmp_path):
+def test_the_warm_up_lasts_until_an_identifier_learns(started):
     estimator = options.check({"soc": "ekf", "identifier": "fudrls"})
-    workload.write_config(tmp_path, 1, estimator=estimator)
+    board, session = started(1, estimator=estimator)
     samples = workload.samples().tobytes()
-    with Board(tmp_path, path=[Path(target.__file__).parents[1]]) as board:
-        session = board.load("target.samples").SampleSession(1)
-        session.start(workload.CONFIG_FILE)
-        status = board.load("ubms.report.status").app_status
-        session.run(samples[-workload.WARM_UP_FRAMES * 12 :], False)
-        before = status(session.app)["cells"][0]["r0_ohm"]
-        session.run(samples, False, 1)
-        assert status(session.app)["cells"][0]["r0_ohm"] == before
-        session.run(samples * (workload.learning_cycles(estimator) - 1), False, 1)
-        assert status(session.app)["cells"][0]["r0_ohm"] != before
+    status = board.load("ubms.report.status").app_status
+    session.run(samples[-workload.WARM_UP_FRAMES * 12 :], False)
+    before = status(session.app)["cells"][0]["r0_ohm"]
+    session.run(samples, False, 1)
+    assert status(session.app)["cells"][0]["r0_ohm"] == before
+    session.run(samples * (workload.learning_cycles(estimator) - 1), False, 1)
+    assert status(session.app)["cells"][0]["r0_ohm"] != before
 
 
 def test_a_soak_fails_on_a_leak(monkeypatch, capsys):

@@ -3,37 +3,31 @@
 A limit is about a tenth above today's count. After raising one, measure again with `ubms bench`.
 """
 
-from pathlib import Path
-
 import pytest
-from ubms_shim.board import Board
 from ubms_shim.ulab.counting import counting
-from ubms_tools.board.bench import target, workload
+from ubms_tools.board.bench import workload
 
 
 @pytest.mark.parametrize(
     ("cells", "frame_operations", "frame_bytes", "tick_operations"),
     [(1, 73, 8500, 92), (96, 106, 26_600, 95)],
 )
-def test_array_work_stays_within_the_budget(tmp_path, cells, frame_operations, frame_bytes, tick_operations):
-    workload.write_config(tmp_path, cells)
+def test_array_work_stays_within_the_budget(started, cells, frame_operations, frame_bytes, tick_operations):
+    board, session = started(cells)
     samples = workload.samples()
-    with Board(tmp_path, path=[Path(target.__file__).parents[1]]) as board:
-        session = board.load("target.samples").SampleSession(cells)
-        session.start(workload.CONFIG_FILE)
-        session.run(samples[-workload.WARM_UP_FRAMES :].tobytes(), False)
-        session.clear()
-        ticks, tick = [], session.app.tick
+    session.run(samples[-workload.WARM_UP_FRAMES :].tobytes(), False)
+    session.clear()
+    ticks, tick = [], session.app.tick
 
-        def counted_tick():
-            with counting() as counts:
-                task = tick()
-            ticks.append(counts)
-            return task
+    def counted_tick():
+        with counting() as counts:
+            task = tick()
+        ticks.append(counts)
+        return task
 
-        session.app.tick = counted_tick
-        session.run(samples.tobytes(), False)
-        status = board.load("ubms.report.status").app_status(session.app)
+    session.app.tick = counted_tick
+    session.run(samples.tobytes(), False)
+    status = board.load("ubms.report.status").app_status(session.app)
 
     assert not status["errors"] and not status["faults"]
     assert all(cell["charge_soh_sigma"] < 0.1 for cell in status["cells"])
@@ -44,24 +38,21 @@ def test_array_work_stays_within_the_budget(tmp_path, cells, frame_operations, f
 
 
 @pytest.mark.parametrize("identifier", [None, "rls"])
-def test_the_charge_curve_works_only_in_frames_that_the_gauge_leaves_free(tmp_path, identifier):
+def test_the_charge_curve_works_only_in_frames_that_the_gauge_leaves_free(started, identifier):
     """Or the step is so long that it stretches its frame, or a collection falls inside it."""
-    workload.write_config(tmp_path, 2, estimator={"identifier": identifier})
+    _, session = started(2, estimator={"identifier": identifier})
     samples = workload.samples()
-    with Board(tmp_path, path=[Path(target.__file__).parents[1]]) as board:
-        session = board.load("target.samples").SampleSession(2)
-        session.start(workload.CONFIG_FILE)
-        session.run(samples[-56:].tobytes(), False)  # which makes a check meet the end of a block
-        estimation, tick, checking = session.app.estimation, session.app.tick, []
+    session.run(samples[-56:].tobytes(), False)  # which makes a check meet the end of a block
+    estimation, tick, checking = session.app.estimation, session.app.tick, []
 
-        def watched_tick():
-            before, task = estimation.committed.state, tick()
-            after = estimation.committed.state
-            if before.curve.cells and after.curve.cells and after.curve.cells is not before.curve.cells:
-                checking.append(any(getattr(one.gauge, "method", one.gauge).due for one in (before, after)))
-            return task
+    def watched_tick():
+        before, task = estimation.committed.state, tick()
+        after = estimation.committed.state
+        if before.curve.cells and after.curve.cells and after.curve.cells is not before.curve.cells:
+            checking.append(any(getattr(one.gauge, "method", one.gauge).due for one in (before, after)))
+        return task
 
-        session.app.tick = watched_tick
-        session.run(samples.tobytes(), False)
+    session.app.tick = watched_tick
+    session.run(samples.tobytes(), False)
 
     assert len(checking) > 8 and not any(checking)

@@ -130,6 +130,23 @@ class Run:
         link.exec("gc.collect()\nsession.pause.call(app_status, session.app)")
         return int(link.eval("session.pause.last_us"))
 
+    def faults(self) -> dict[str, int]:
+        """Time the first odd reading and the first trip, which leave the application with a fault."""
+        link = self._link
+        link.exec("from ubms_bench.faults import worst_ticks_us")
+        (odd_us, _), (trip_us, collecting_us) = (
+            link.eval(f"worst_ticks_us(session, {frames.tobytes()!r})")
+            for frames in (workload.glitch(), workload.overheating())
+        )
+        link.exec("from ubms.report.status import app_status\nstatus = app_status(session.app)")
+        if not link.eval("status['warnings'] and status['faults'] and not status['errors']"):
+            raise UserError("the faults were not handled as they should be, so their figures are void")
+        return {
+            "odd_reading_tick_us": odd_us,
+            "trip_tick_us": trip_us,
+            "faulty_collection_tick_us": collecting_us,
+        }
+
     def finish(self) -> None:
         """Free the application, and refuse the figures unless it did all its work."""
         link = self._link

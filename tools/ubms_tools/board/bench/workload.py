@@ -20,6 +20,7 @@ CONFIG_FILE = "config.json"
 _CHARGE = slice(100, 500)
 _REST = slice(640, 700)
 _SOC = 0.6
+_GLITCH_V, _TOO_HOT_C = 0.3, 80.0
 _FILTER_PERIODS = 2  # of its cut-off, that an identifier's filter takes to settle
 _FIRST_SAMPLES = 8  # that a recursive identifier may take before it first learns
 _SOH_TARGETS, _SOH_FACTORS = 36, 7  # as large as the models of `ubms fit-soh`
@@ -43,6 +44,20 @@ def samples() -> NDArray[np.float32]:
     cell_v = np.asarray(cell.ocv(ulab.array(soc))) - r0_ohm * current_a - r1_ohm * branch_a
     temperature_c = 23 + np.sin(np.arange(CYCLE_FRAMES) * 2 * np.pi / CYCLE_FRAMES)
     return np.column_stack((current_a, cell_v, temperature_c)).astype("<f4")
+
+
+def glitch() -> NDArray[np.float32]:
+    """Return a rest in which one frame's voltage is wrong, but within its limits."""
+    rest = samples()[_REST]
+    rest[len(rest) // 4, 1] += _GLITCH_V
+    return rest
+
+
+def overheating() -> NDArray[np.float32]:
+    """Return a rest at a temperature that trips."""
+    rest = samples()[_REST]
+    rest[:, 2] = _TOO_HOT_C
+    return rest
 
 
 def _soh_model() -> dict:
