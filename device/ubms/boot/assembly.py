@@ -126,7 +126,7 @@ def _resume(app: "Application", settings: dict, engine: "Engine", store: "Store 
         from ubms.boot import wear
 
         bearable = wear.saves_per_day(settings["folder"])
-        app.protection.limit_writes(_JOURNAL_SHARE * bearable)
+        app.protection.writes_per_day = _JOURNAL_SHARE * bearable
         per_day = bearable if per_day is None else per_day
     if not per_day:
         return Estimation(
@@ -140,7 +140,7 @@ def _resume(app: "Application", settings: dict, engine: "Engine", store: "Store 
     store = Files(settings["folder"]) if store is None else store
     past = restore.restore(store, settings, per_day)
     settings["notes"] += past.notes
-    app.protection.count_from(past.trips)
+    app.protection.earlier_trips = past.trips
     guess = None if past.snapshot else guess
     estimation = Estimation(
         engine, app.sampler, first_state, guess, past.snapshot, past.lifetime, app.last_ms

@@ -31,7 +31,7 @@ def launch(runner: "Runner", source: "str | dict | None") -> None:
     except BaseException as error:
         runner.clear()
         reason = str(error) if isinstance(error, ConfigError) else repr(error)
-        runner.refuse(reason)
+        runner.start_error = reason
         if _ON_A_BOARD:
             _fail_safe(runner, known)
         if isinstance(error, ConfigError) or not isinstance(error, Exception):
@@ -54,7 +54,7 @@ def _check_beside(runner: "Runner", source: "str | dict | None") -> dict:
             runner.poll()
             return config.complete(settings)
     except ConfigError as error:
-        runner.refuse(str(error))
+        runner.start_error = str(error)
         raise
     finally:
         app.hold(0)
@@ -99,7 +99,7 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
 
     # Without a timer nothing ticks until this returns: so the outputs stay off, and a watchdog must wait.
     if runner.timer and settings["watchdog_s"]:
-        runner.feed(ports.start_watchdog(settings["watchdog_s"], runner.watchdog))
+        runner.watchdog = ports.start_watchdog(settings["watchdog_s"], runner.watchdog)
     if real:
         ports.allow_reloads(False)
         notes += _watch_pins(runner, known) + _watch_soft_resets(known)
@@ -107,7 +107,7 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
         if runner.watchdog:
             runner.watchdog.feed()
     if not runner.timer and settings["watchdog_s"]:
-        runner.feed(ports.start_watchdog(settings["watchdog_s"], runner.watchdog))
+        runner.watchdog = ports.start_watchdog(settings["watchdog_s"], runner.watchdog)
     if not _ON_A_BOARD:
         notes.append("on a desktop time stands still: time.sleep_ms(1000) runs a second of the loop")
     for note in notes + list(app.front.notes):
@@ -139,7 +139,7 @@ def _fail_safe(runner: "Runner", known: LastKnown) -> None:
     unreached = known.chips_off()
     try:
         if known.watchdog_ms:
-            runner.feed(ports.start_watchdog(known.watchdog_ms / 1000, runner.watchdog))
+            runner.watchdog = ports.start_watchdog(known.watchdog_ms / 1000, runner.watchdog)
     except (ValueError, TypeError) as error:
         problems.append("the watchdog did not start: %s" % error)
     _watch_pins(runner, known)

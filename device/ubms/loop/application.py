@@ -25,7 +25,7 @@ _LONGEST_WAIT_MS = const(100)  # that the tasks wait after a long slice
 # A long tick adds ten times its length to a debt that time pays off. So that grows once such ticks
 # take more than a tenth of the time.
 _DEBT_FACTOR = const(10)
-_TOO_SLOW_MS = const(5000)  # of that debt
+TOO_SLOW_MS = const(5000)  # of that debt
 _LONGEST_STREAK = const(12)  # ticks that the estimators may take in a row while other tasks wait
 _LONG_STEP = const(5)  # slices
 _FAULTY_COLLECTION_MS = const(395)  # screening a bad cell makes half as much garbage again
@@ -154,10 +154,7 @@ class Application:
         else:
             self.due_ms = ended_ms + min(took_ms // 4, _LONGEST_REST_MS)
         debt_ms = max(self.debt_until_ms - self.uptime_ms, 0) + _DEBT_FACTOR * wait_ms
-        self.debt_until_ms = ended_ms + min(debt_ms, 2 * _TOO_SLOW_MS)
-
-    def is_too_slow(self) -> bool:
-        return self.debt_until_ms - self.uptime_ms > _TOO_SLOW_MS
+        self.debt_until_ms = ended_ms + min(debt_ms, 2 * TOO_SLOW_MS)
 
     def hold(self, duration_ms: int) -> None:
         """Run no task for this long from now. Protection goes on, and the sampler keeps the charge."""

@@ -21,7 +21,7 @@ class Runner:
     timer: "Timer | None" = None
     watchdog: "Watchdog | None" = None  # one of an earlier start stays, since it cannot be stopped
     calibration_path = ""
-    start_error: "str | None" = None
+    start_error: "str | None" = None  # why the last start failed
     retry: "Callable[[], object] | None" = None
     has_outputs = False
     pulled_on = False  # whether those turn on when main.py ends
@@ -30,9 +30,6 @@ class Runner:
         self.app = app
         self.start_error = self.retry = None
         self.calibration_path = calibration_path
-
-    def feed(self, watchdog: "Watchdog") -> None:
-        self.watchdog = watchdog
 
     def keep_outputs(self, pulled_on: bool) -> None:
         """Tell ubms.run() that the board has outputs, which nothing holds off once main.py has ended."""
@@ -43,10 +40,6 @@ class Runner:
         assert self.app
         self._set_timer(start_timer, self.app.front.tick_ms)
         self.running = True
-
-    def refuse(self, reason: str) -> None:
-        """Remember why a start failed."""
-        self.start_error = reason
 
     def stand_by(self, start_timer: "StartTimer", retry: "Callable[[], object] | None") -> None:
         """With no application, feed the watchdog, and call `retry` until it returns nothing."""

@@ -1,6 +1,8 @@
 """The fields of the status that do not depend on the estimators. Telemetry sends them too."""
 
+from ubms.loop.application import TOO_SLOW_MS
 from ubms.safety import faults
+from ubms.safety.report import fault_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,9 +22,9 @@ def health(app: "Application") -> dict:
             "overruns": app.overruns,
             "late_ticks": app.late,
             "missed_ticks": app.missed,
-            "too_slow": app.is_too_slow(),
+            "too_slow": app.debt_until_ms - app.uptime_ms > TOO_SLOW_MS,
         },
-        "faults": app.protection.fault_names(),
+        "faults": fault_names(app.protection),
         "bad_cells": app.sampler.bad_cells(),
         "outputs": {"charge": charge, "discharge": discharge},
         "balancing": [index + 1 for index in app.balancer.bleeding] if app.balancer else [],

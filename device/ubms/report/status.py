@@ -115,7 +115,7 @@ def _app_parts(app: "Application") -> "tuple[dict, list]":
     fields.update(report(app.protection))
     if not app.front.temperatures_c:
         fields["temperature_c"] = None
-    fields["notes"] = app.notes + list(app.front.notes) + ([_TOO_SLOW] if app.is_too_slow() else [])
+    fields["notes"] = app.notes + list(app.front.notes) + ([_TOO_SLOW] if fields["loop"]["too_slow"] else [])
     if fields["simulated"]:
         fields["truth"] = app.front.truth()  # type: ignore[attr-defined]
     if app.telemetry:

@@ -23,7 +23,7 @@ _RECENT = const(4)  # trips that can wait to be recorded
 
 
 class Protection:
-    earlier_trips = 0
+    earlier_trips = 0  # as an earlier run saved them
     writes_per_day = 0.3  # of the journal: what a microcontroller's own flash can bear for ten years
 
     def __init__(
@@ -167,13 +167,6 @@ class Protection:
         self._try_to_tend(True)
         return faults.names(self.active() & ~STALE)
 
-    def count_from(self, trips: int) -> None:
-        """Take over the count of trips that an earlier run saved."""
-        self.earlier_trips = trips
-
-    def limit_writes(self, per_day: float) -> None:
-        self.writes_per_day = per_day
-
     @property
     def trips(self) -> int:
         _, _, _, _, _, (trips, _, _) = self.state
@@ -191,7 +184,3 @@ class Protection:
     def about_to_trip(self) -> bool:
         _, active, seen, _, _, _ = self.state
         return bool(seen & ~active)
-
-    def fault_names(self) -> "list[str]":
-        chip = self.record and self.record.chip
-        return chip.names(self.active()) if chip else faults.names(self.active())

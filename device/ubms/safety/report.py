@@ -16,7 +16,7 @@ def report(protection: "Protection") -> dict:
     _, active, _, _, timers, _ = protection.state  # read once: a tick can come at any bytecode
     front, sampler, record = protection.front, protection.sampler, protection.record
     latched = record.history.latched if record else 0
-    names = protection.fault_names()
+    names = fault_names(protection)
     at_trip = {entry["fault"]: entry for entry in trips(protection)}
     details = []
     for name in names:
@@ -42,6 +42,11 @@ def report(protection: "Protection") -> dict:
         "bad_cells": sampler.bad_cells(),
         "temperatures_c": [c if LOWEST_C < c < HIGHEST_C else None for c in front.temperatures_c],
     }
+
+
+def fault_names(protection: "Protection") -> "list[str]":
+    chip = protection.record and protection.record.chip
+    return chip.names(protection.active()) if chip else faults.names(protection.active())
 
 
 def trips(protection: "Protection") -> "list[dict]":

@@ -98,7 +98,7 @@ def test_a_cut_in_power_while_the_latch_is_written_leaves_it_latched(tmp_path, c
 def test_a_fault_that_repeats_for_days_is_written_only_as_the_credit_allows(tmp_path):
     with reacting(tmp_path, protection=QUICK, storage={"saves_per_day": 0}) as pack:
         writes = journal_writes(pack)
-        pack.app.protection.limit_writes(1)
+        pack.app.protection.writes_per_day = 1
         for _ in range(24):  # two days of shorts that are too far apart to latch
             pack.load(15)
             pack.run(0.05)
