@@ -44,6 +44,16 @@ def test_laboratory_logs_give_the_plants_curves():
         assert cell.rc(soc, celsius).r0_ohm[8] == pytest.approx(step_ohm, rel=0.1)
 
 
+def test_a_slow_test_that_lies_low_does_not_cost_the_slow_branches():
+    legs = np.tile(np.r_[np.full(45, 0.5), np.zeros(90)], 16)
+    pulses, slow = (record(Plant("nmc", 10, 1), *load) for load in ((legs, 10), (np.full(400, 0.04), 240)))
+    low = slow.columns() | {"voltage_v": slow.voltage_v - 0.015}
+    true_ohm, found_ohm = (
+        np.median(fit_cell([pulses, log], 10)["tables"][0]["branch_ohm"][-1]) for log in (slow, low)
+    )
+    assert 0.6 * true_ohm < found_ohm < 1.2 * true_ohm
+
+
 def test_one_ordinary_discharge_is_enough(fit):
     code, said, out = fit(discharge(temperature_c=None))
     assert code == 0

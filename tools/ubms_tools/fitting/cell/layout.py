@@ -1,7 +1,8 @@
 """The unknowns of the fit, and what is believed of them before any log is seen.
 
 They are the OCV curve, then every curve of the tables at every temperature, then a stretch of each
-trace's SOC. Resistances are in volts for each C at 25 degC, so one prior suits every size of cell.
+trace's SOC, then a level of each trace's voltage. Resistances are in volts for each C at 25 degC, so one
+prior suits every size of cell.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from ubms_tools.fitting.cell.samples import TAU_S
 _ENDS = np.array([0, 0.005, 0.01, 0.02, 0.03, 0.045])
 OCV_SOC = np.concatenate([_ENDS, np.arange(0.06, 0.95, 0.02), 1 - _ENDS[::-1]]).round(3)
 SOC = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 1])
+LEVEL_SOC = np.linspace(0, 1, 6)
 CURVES = BRANCHES + len(TAU_S)
 KNOT_SPACING_K = 11
 MOST_KNOTS = 6
@@ -41,6 +43,7 @@ class Hints:
     fast_sigma_v: float  # of r0 + rct, for each C
     freedom: float  # one sigma of each branch, in units of r0 + rct
     stretch_sigmas: np.ndarray  # of each trace's charge axis
+    level_sigmas_v: np.ndarray  # and of its voltage
 
 
 def _steps(count: int) -> np.ndarray:
@@ -64,7 +67,8 @@ class Layout:
         self.knots_c = np.array([round(float(celsius), 1) for celsius in spaced_c])
         self.surface = knots * len(SOC)  # unknowns of one curve over all temperatures
         self.stretches = len(OCV_SOC) + CURVES * self.surface  # where they begin
-        self.size = self.stretches + traces
+        self.levels = self.stretches + traces
+        self.size = self.levels + traces * len(LEVEL_SOC)
 
     def curve(self, row: int) -> slice:
         start = len(OCV_SOC) + row * self.surface
@@ -137,6 +141,8 @@ class Layout:
         believe(split, RCT_FREEDOM * unit_v * spread)
         for row in range(BRANCHES, CURVES):
             believe([(self.curve(row), each)], hints.freedom * unit_v * spread)
-        believe([(slice(self.stretches, None), np.diag(1 / hints.stretch_sigmas))], 1.0)
+        believe([(slice(self.stretches, self.levels), np.diag(1 / hints.stretch_sigmas))], 1.0)
+        level_sigmas_v = np.repeat(hints.level_sigmas_v, len(LEVEL_SOC))
+        believe([(slice(self.levels, None), np.diag(1 / level_sigmas_v))], 1.0)
         matrix = np.vstack(blocks)
         return matrix, matrix @ typical

@@ -13,7 +13,7 @@ from ubms.cell import R0, RCT, arrhenius
 
 from ubms_tools.fitting.cell import layout as grids
 from ubms_tools.fitting.cell.coverage import has_charge, has_discharge, has_load, has_steps
-from ubms_tools.fitting.cell.layout import CURVES, OCV_SOC, SOC, Hints, Layout
+from ubms_tools.fitting.cell.layout import CURVES, LEVEL_SOC, OCV_SOC, SOC, Hints, Layout
 from ubms_tools.fitting.cell.samples import Samples, sides
 from ubms_tools.fitting.cell.trace import Trace, is_lfp
 
@@ -34,6 +34,10 @@ ROUNDS = 3  # of reweighting
 STEPS = ROUNDS + 1 + sum(len(values) for _, values, _ in TRIALS)
 INDEPENDENT_ROWS = 300  # what a full discharge is worth against the prior: its errors are not white
 SLOW_STRETCH, FAST_STRETCH = 0.04, 1e-6
+# A slow test can lie 20 mV off the rests of a drive. If the branches had to explain that, they would no
+# longer fit the steps. So each trace may have a level of its own: these are for slow traces and for others.
+# Without steps, the levels are all that shows a resistance.
+STEPPED_LEVELS_V, STEADY_LEVELS_V = (0.006, 0.0015), (1e-6, 1e-6)
 LFP_HYSTERESIS_V, OTHER_HYSTERESIS_V = 0.018, 0.008
 # What the logs cannot show is held near a typical cell's, or it would soak up the model's other errors.
 FITTED_HYSTERESIS_SIGMA_V, GUESSED_HYSTERESIS_SIGMA_V = 0.015, 0.001
@@ -48,7 +52,7 @@ class Solution:
     constants: Constants
     soc: np.ndarray  # of each sample, stretched
     side: np.ndarray
-    error_v: np.ndarray  # measured less modelled
+    error_v: np.ndarray  # measured less modelled, with the traces' own levels left in
     sigma_v: np.ndarray  # the error to expect of each sample
     misfit: float
     precision: np.ndarray  # the inverse of the unknowns' covariance
@@ -63,7 +67,7 @@ class Solution:
 
     @property
     def stretch(self) -> np.ndarray:
-        return self.unknowns[self.layout.stretches :]
+        return self.unknowns[self.layout.stretches : self.layout.levels]
 
     def slope(self, soc: np.ndarray) -> np.ndarray:
         return (
@@ -80,8 +84,10 @@ class Solution:
         return float(np.clip(round(self.constants.activation_k + more_k, -1), 1500, 6000))
 
     def sigma(self, combinations: np.ndarray) -> np.ndarray:
-        """Return the standard deviation of each row's weighted sum of the unknowns."""
-        return np.sqrt(np.sum(combinations * np.linalg.solve(self.precision, combinations.T).T, axis=1))
+        """Return the standard deviation of each row's weighted sum of the unknowns, given the levels."""
+        rest = slice(self.layout.levels)
+        rows, precision = combinations[:, rest], self.precision[rest, rest]
+        return np.sqrt(np.sum(rows * np.linalg.solve(precision, rows.T).T, axis=1))
 
 
 def solve(traces: list[Trace], samples: Samples, advance: Callable[[int], None]) -> Solution:
@@ -109,13 +115,15 @@ def _hints(traces: list[Trace]) -> Hints:
     # A tester's small offset adds up over a slow test, and a cell ages between tests. So the charge
     # axis is that of the fastest traces, which are the most like use, and a slow one may stretch to it.
     pace = np.array([np.average(np.abs(trace.c_rate), weights=trace.dt_s) for trace in traces])
+    slow = pace < 0.25 * pace.max()
     both_ways = has_charge(traces) and has_discharge(traces)
     return Hints(
         hysteresis_v=LFP_HYSTERESIS_V if is_lfp(traces) else OTHER_HYSTERESIS_V,
         hysteresis_sigma_v=FITTED_HYSTERESIS_SIGMA_V if both_ways else GUESSED_HYSTERESIS_SIGMA_V,
         fast_sigma_v=LOADED_FAST_SIGMA_V if has_load(traces) else UNLOADED_FAST_SIGMA_V,
         freedom=STEPPED_FREEDOM if has_steps(traces) else STEADY_FREEDOM,
-        stretch_sigmas=np.where(pace < 0.25 * pace.max(), SLOW_STRETCH, FAST_STRETCH),
+        stretch_sigmas=np.where(slow, SLOW_STRETCH, FAST_STRETCH),
+        level_sigmas_v=np.where(slow, *(STEPPED_LEVELS_V if has_steps(traces) else STEADY_LEVELS_V)),
     )
 
 
@@ -148,7 +156,8 @@ def _round(
 
     error_v = target - design @ unknowns
     misfit = float(weight @ error_v**2 + np.sum((prior @ unknowns - believed) ** 2))
-    solution = Solution(layout, unknowns, constants, soc, side, error_v, error_v, misfit, precision)
+    level_v = design[:, layout.levels :] @ unknowns[layout.levels :]
+    solution = Solution(layout, unknowns, constants, soc, side, error_v + level_v, error_v, misfit, precision)
     resistive = np.zeros(layout.size)
     layout.tables(resistive)[R0:] = solution.tables[R0:]
     # The model is at its worst under heavy load and where the OCV is steep; outliers count less still.
@@ -177,6 +186,7 @@ def _design(
     count = len(soc)
     ocv_at, ocv_share = _hats(soc, OCV_SOC)
     soc_at, soc_share = _hats(soc, SOC)
+    level_at, level_share = _hats(soc, LEVEL_SOC)
     knot_at, knot_share = _hats(core_c, layout.knots_c)
     at = (knot_at[:, :, None] * len(SOC) + soc_at[:, None, :]).reshape(count, -1)
     share = (knot_share[:, :, None] * soc_share[:, None, :]).reshape(count, -1)
@@ -184,8 +194,9 @@ def _design(
         ocv_at,
         *(at + layout.curve(row).start for row in range(CURVES)),
         layout.stretches + trace,
+        layout.levels + trace[:, None] * len(LEVEL_SOC) + level_at,
     ]
-    values = [ocv_share, *(share * drives[:, [row]] for row in range(CURVES)), by_stretch]
+    values = [ocv_share, *(share * drives[:, [row]] for row in range(CURVES)), by_stretch, level_share]
     indices = np.column_stack(columns)
     starts = np.arange(count + 1) * indices.shape[1]
     return sparse.csr_matrix((np.column_stack(values).ravel(), indices.ravel(), starts), (count, layout.size))
