@@ -1,4 +1,7 @@
-"""Full and empty: where the voltage says what the SOC is, however wrong the model."""
+"""The ends of a charge, a discharge and a load, which each show one state however wrong the model.
+
+Full and empty show the SOC, and a rest the sensor's offset.
+"""
 
 from micropython import const
 from ulab import numpy as np
@@ -32,9 +35,15 @@ _EMPTY_SIGMA = const(0.005)
 _SIGMA_OF_STRAIN = const(0.01)
 _DROP_FEARED = const(1.5)  # times the model's
 
+_REST_C = const(0.045)  # a larger reading is no offset
+_STEADY_C = const(0.004)  # from the last minute's mean, which takes some minutes after a load
+_ENDED_C = const(0.02)  # by which the mean of those minutes must be higher
+_REST_SIGMA = const(0.001)
+_SIGMA_OF_READING = const(0.5)  # the standby load may be larger than what is read
+
 
 def reached(cell: "Cell", belief: "Belief", due: "Due", held_s: "Array") -> "tuple | None":
-    """Return None far from both ends, and else (held_s, 1.0 for each cell at one, its SOC, its sigma).
+    """Return None far from all, and else (held_s, 1.0 for each cell at one, a state, its value and sigma).
 
     `held_s` is how long each cell has looked full, or minus how long it has been near empty.
     """
@@ -45,25 +54,41 @@ def reached(cell: "Cell", belief: "Belief", due: "Due", held_s: "Array") -> "tup
             trickle_c = x[OFFSET] - due.current_c
             looks *= ((trickle_c > _TRICKLE_C) & (trickle_c < _FULL_C)) * 1.0
         held_s = (np.maximum(looks * held_s, 0.0) + looks * more_s) * due.valid
-        return held_s, (held_s >= _FULL_S) * 1.0, 1.0, _FULL_SIGMA
+        return held_s, (held_s >= _FULL_S) * 1.0, SOC, 1.0, _FULL_SIGMA
     if due.strain < _LEAST_STRAIN or np.min(cell_v) > cell.v_min + _KNEE_V:
-        return None
+        return _at_rest(belief, due)
     looks = (cell_v < cell.v_min + _KNEE_V) * 1.0
     held_s = np.minimum(looks * held_s, 0.0) - looks * due.valid * more_s
     if due.strain > _MOST_STRAIN or np.min(cell_v) > cell.v_min + _EMPTY_V:
-        return held_s, 0.0, 0.0, 0.0
+        return held_s, 0.0, SOC, 0.0, 0.0
     drop_v = np.maximum(x[FAST], 1.0) * (_DROP_FEARED * due.conditions.offset_v * due.current_c)
     most, sigma = cell.soc_at(cell_v + drop_v), _EMPTY_SIGMA + _SIGMA_OF_STRAIN * due.strain
     empty = (held_s <= -_EMPTY_S) & (cell_v < cell.v_min + _EMPTY_V) & (x[SOC] > most + sigma)
-    return held_s, empty * 1.0 * due.valid, most, sigma
+    return held_s, empty * 1.0 * due.valid, SOC, most, sigma
+
+
+def _at_rest(belief: "Belief", due: "Due") -> "tuple | None":
+    """What is read is the offset and a standby load. A reading of charge may be a real one."""
+    load, read_c = belief.load, due.current_c
+    if (
+        read_c is None
+        or not -_STEADY_C < read_c < _REST_C
+        or abs(load.activity_c - abs(read_c)) > _STEADY_C
+        or load.lasting_c < read_c + _ENDED_C
+    ):
+        return None
+    sigma = _REST_SIGMA + _SIGMA_OF_READING * abs(read_c)
+    # Every rest has the same standby load, so a second one tells no more.
+    unsure = (belief.covariance.variance[OFFSET] > sigma * sigma) * 1.0
+    return 0.0, unsure * due.valid, OFFSET, np.clip(belief.x[OFFSET], min(read_c, 0.0), read_c), sigma
 
 
 def measured(belief: "Belief", end: tuple, slopes: "Array", error_v: "Array", noise: "Array") -> tuple:
-    """Return the belief and the measurement, which is of SOC for each cell that has `reached` an end."""
-    _, there, soc, sigma = end
-    other, short, variance = 1.0 - there, (soc - belief.x[SOC]) * there, belief.covariance.variance[SOC]
+    """Return the belief and the measurement, which is of the end's state for each cell that is there."""
+    _, there, k, value, sigma = end
+    other, short, variance = 1.0 - there, (value - belief.x[k]) * there, belief.covariance.variance[k]
     surprise = np.maximum(abs(short) - np.sqrt(abs(variance)) * _SURPRISE_SIGMAS, 0.0)
     slopes = slopes * other
-    slopes[SOC] = slopes[SOC] + there
+    slopes[k] = slopes[k] + there
     noise = noise * other + there * (sigma * sigma)
     return widened(belief, surprise * surprise), slopes, error_v * other + short, noise

@@ -1,6 +1,7 @@
 """The gauge's check of the count against the voltage: a Kalman filter for each cell."""
 
 from collections import namedtuple
+from math import exp
 
 from micropython import const
 from ulab import numpy as np
@@ -41,6 +42,7 @@ _MOST_BELIEVED = const(0.1)  # in one window
 _BIAS_SETTLES = const(0.1)  # for each variance of bias: this keeps the push from running away
 
 # The sigma of SOC.
+_SETTLES_S = const(80)  # its variance falls no faster: an unseen load shows in the voltage for minutes
 _FLOOR_SOC = const(0.005)  # no reference for SOC is better
 _MOST_SIGMA = const(0.5)  # no estimate from 0 to 1 is further out than that on average
 _DISTRUSTED_SOC = const(0.14)  # what a wrong model may have done before it was found out
@@ -113,7 +115,7 @@ class Filter:
         held_s = there = 0.0
         end = ends.reached(cell, belief, due, last.held_s)
         if end:
-            held_s, there, _, _ = end
+            held_s, there, _, _, _ = end
             if not isinstance(there, float):
                 belief, slopes, error, noise = ends.measured(belief, end, slopes, error, noise)
             if FINE:
@@ -136,6 +138,8 @@ class Filter:
             belief.covariance, cross, error, noise, valid, drain, offset
         )
         yield
+        least = belief.covariance.variance[SOC] * (ordinary * exp(-due.span_s / _SETTLES_S))
+        covariance.variance[SOC] = np.maximum(covariance.variance[SOC], least)
         belief = yield from self._moved(belief, change, covariance, due.passed, 1.0 - (held_s > 0.0) * 1.0)
         if FINE:
             yield

@@ -34,7 +34,7 @@ OUTLIER_SIGMAS = const(4)  # a larger surprise counts as only this large
 _MISFIT_S = const(26)  # a misfit comes and goes with the load
 _MOST_EXCESS = const(8)  # one wild reading is not a wrong model
 _NOISE_OF_EXCESS = const(1.6)
-_ERROR_LASTS_S = const(12)  # so closer checks tell no more
+_ERROR_LASTS_S = const(14)  # so closer checks tell no more
 _LONGEST_MEAN_S = const(30)  # a longer window is one slow sample, and no better
 
 # A wrong model.

@@ -31,10 +31,9 @@ _BIAS_A_KELVIN = const(0.00024)  # volts, beyond the file's temperatures
 _BIAS_OF_HYSTERESIS = const(0.15)  # which a fit can hardly tell from the slowest resistance
 _BIAS_OF_FALL = const(2.4)  # for each volt below full, times the file's error: cathodes differ in their slope
 _BIAS_SOC_A_VOLT = const(0.99)  # a rough curve also sits off along SOC
-_BIAS_OF_DEPTH = const(0.15)  # of the slow drop, at empty: where resistance rises depends on the load
 
 # The error that passes.
-_NOISE_V = const(0.0057)
+_NOISE_V = const(0.0071)
 _NOISE_OF_FAST = const(0.67)  # of that part of the drop, times the file's error of it
 _NOISE_OF_SLOW = const(0.6)
 _NOISE_OF_BEND = const(1.1)
@@ -97,7 +96,6 @@ def compare(cell: "Cell", belief: "Belief", now: Conditions) -> "Slices":
     bias = squares(
         charge_error,
         (slope, _BIAS_SOC_A_VOLT * cell.ocv_error_v),
-        (1.0 - soc, _BIAS_OF_DEPTH * now.slow_v * belief.load.lasting_c),
         (hysteresis_v, _BIAS_OF_HYSTERESIS),
         (ocv_v - cell.ocv_v[-1], _BIAS_OF_FALL * cell.ocv_error_v),
     )

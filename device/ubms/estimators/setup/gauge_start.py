@@ -54,7 +54,7 @@ _SKEW = const(1.0)  # of the first drop's error, for each unit of that error
 _CURVE_SOC = const(0.005)  # how far the OCV curve may sit off along SOC
 _READING_V = const(0.005)  # the error of one reading, which no window has averaged
 # The likely hysteresis, from -1 to 1. Most charges run to full, so a pack is mostly on the discharge side.
-_REST_SIDE = const(-0.35)
+_REST_SIDE = const(-0.43)
 _SIDE_SIGMA = const(1.1)  # with no past to go by; it also stands for what the last load has left
 _SAVED_SIDE_SIGMA = const(0.5)  # a saved SOC must answer to what hysteresis can really do
 _DISCHARGE_SIDE = const(-0.7)  # what a current adds to that

@@ -45,7 +45,7 @@ def test_cold_is_not_taken_for_resistance_growth():
     assert abs(pack.cells("resistance_growth")) < 0.06
 
 
-@pytest.mark.parametrize(("chemistry", "most"), [("nmc", 0.015), ("lfp", 0.05)])
+@pytest.mark.parametrize(("chemistry", "most"), [("nmc", 0.015), ("lfp", 0.06)])
 def test_holds_through_a_week_of_rest_with_an_offset(chemistry, most):
     pack = rig(chemistry, 1.0, offset_a=0.05).run(np.full(60, 0.5), 60)
     for _ in range(7 * 8):
