@@ -5,14 +5,15 @@ READY := .venv/.installed
 READY_TO_RUN := .venv/.installed-command
 SITE = $$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 
-.PHONY: demo test lint format install setup package.json
+.PHONY: demo test test-all lint format install setup package.json
 
 demo: install
 	$(BIN)/ubms demo
 
 # One thread each, since the tests already run on every core.
-test: setup
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+test: CHOICE := -m "not slow"
+test test-all: setup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(CHOICE)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -126,6 +126,7 @@ ubms.start(json.loads(%r))
 """
 
 
+@pytest.mark.slow
 def test_on_real_micropython():
     def status_with_everything():
         status = json.loads(link.exec("print(json.dumps(ubms.status()))"))

@@ -52,6 +52,7 @@ class Interrupter:
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_it_carries_on(name):
     make, current_a, cell_v = CASES[name]
     interrupter = Interrupter()

@@ -32,6 +32,7 @@ def status_once(link, ready):
 
 
 @pytest.mark.parametrize("name", example_packs.PACKS)
+@pytest.mark.slow
 def test_it_measures_and_notices_a_chip_that_vanishes(examples, name):
     config = json.loads((examples / f"{name}.json").read_text()) | {"storage": {"saves_per_day": 0}}
     config["protection"] = {"switch_stuck": False}  # this current ignores the outputs

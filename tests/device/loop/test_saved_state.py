@@ -36,6 +36,7 @@ def test_stop_saves_and_start_restores_estimates_and_counters(tmp_path):
                 assert new[key] == pytest.approx(old[key], rel=5e-3)
 
 
+@pytest.mark.slow
 def test_power_cut_at_every_byte_of_a_save_leaves_the_old_state_or_the_new(tmp_path):
     with installed(tmp_path, wired(cells=1)) as bms:
         board, saver = bms.board, bms.app.saver

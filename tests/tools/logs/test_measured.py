@@ -65,6 +65,7 @@ def test_hobby_charger_is_in_milliamperes_by_its_counter(data):
         "pack_leaf_96s/trip1.csv",
     ],
 )
+@pytest.mark.slow
 def test_plain_log_comes_through_untouched(name, data, capsys):
     expected = np.genfromtxt(data / name, delimiter=",", names=True)
     columns = read_log(data / name).columns()

@@ -159,6 +159,7 @@ def test_a_mistake_is_found_before_the_board_is_disturbed(flags, replay, monkeyp
     assert replay(PLAIN, "--port", "virtual", *flags.split())[0] is None
 
 
+@pytest.mark.slow
 def test_report_of_a_pack_shows_its_cells(replay, tmp_path):
     replay(PACK, "--report", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -207,6 +208,7 @@ def test_reading_a_longer_log_takes_no_more_memory(tmp_path, monkeypatch):
     assert peak_bytes(30_000) < 1.5 * peak_bytes(3_000)
 
 
+@pytest.mark.slow
 def test_measured_drive_is_tracked_from_a_wrong_guess(data, replay):
     lines = (data / "lg_18650hg2" / "us06_25c.csv").read_text().splitlines()[:12_001]
     log = np.genfromtxt(lines, delimiter=",", names=True)

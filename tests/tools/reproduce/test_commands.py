@@ -68,6 +68,7 @@ def verdicts(out):
     return {row[0]: row[-1].strip() for row in rows if row[-1].strip() in ("yes", "NO", "depends")}
 
 
+@pytest.mark.slow
 def test_reproduce_runs_shortened_experiments_with_plots(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(kim2014_step, "LOADS", 10)
     monkeypatch.setattr(kim2014_soc, "REPEATS", 1)

@@ -13,6 +13,7 @@ def jk(current_a):
     return round(current_a, 2) if abs(current_a) >= DEAD_BAND_A else 0.0
 
 
+@pytest.mark.slow
 def test_a_month_of_a_home_battery_on_the_generic_preset():
     rng = np.random.default_rng(0)
     plant = Plant(

@@ -96,6 +96,7 @@ def test_a_voltage_that_trails_the_current_changes_little():
     assert late.cells("r0_ohm") == pytest.approx(prompt.cells("r0_ohm"), rel=0.03)
 
 
+@pytest.mark.slow
 def test_counts_a_small_current_in_a_large_cell_for_a_day():
     pack = rig("nmc", 0.9, capacity_ah=280)
     start = pack.cells("soc")
@@ -120,6 +121,7 @@ def test_a_measured_capacity_is_used_for_the_cells_that_have_one():
 
 
 @pytest.mark.parametrize("offset_c", [0.005, -0.005])
+@pytest.mark.slow
 def test_a_month_of_shallow_lfp_cycles_with_an_offset(offset_c):
     plant, cell = Plant("lfp", 100, 0.5, health=0.93, resistance=1.2), fitted_cell("lfp", 100)
     engine, noise = engine_setup.build(cell, 1), np.random.default_rng(0)

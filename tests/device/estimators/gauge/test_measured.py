@@ -19,6 +19,7 @@ def replayed(tmp_path, log, *flags):
 
 
 @pytest.mark.parametrize(("number", "capacity_ah"), [(1, 55), (4, 57)])
+@pytest.mark.slow
 def test_the_weakest_cell_empties_a_pack_whichever_cell_was_fitted(data, tmp_path, number, capacity_ah):
     folder, cell = data / "pack_leaf_6s", tmp_path / "leaf.json"
     flags = ["--capacity", str(capacity_ah), "--cell-number", str(number), "--out", str(cell)]
@@ -40,6 +41,7 @@ def test_corrupt_rows_move_no_soc(data, tmp_path):
         assert max(np.ptp(got[column][row - 1 : row + 4]) for row in corrupt) < 0.005
 
 
+@pytest.mark.slow
 def test_predicts_the_end_of_ten_second_pulses(data):
     log = read(data / "lg_18650hg2/hppc_25c.csv")
     time_s, current_a = log["time_s"], log["current_a"]

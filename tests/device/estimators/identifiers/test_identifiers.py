@@ -31,6 +31,7 @@ def test_recovers_the_parameters_from_frames_of_any_length(name):
 
 @each_identifier
 @pytest.mark.parametrize("rate_c", [0.0, 0.02], ids=["rest", "constant current"])
+@pytest.mark.slow
 def test_tracks_again_after_a_day_without_excitation(name, rate_c):
     """Learning never pauses here, so the wind-up limit and the range check are all that protects it.
 

@@ -68,6 +68,7 @@ def test_the_warm_up_lasts_until_an_identifier_learns(started):
     assert status(session.app)["cells"][0]["r0_ohm"] != before
 
 
+@pytest.mark.slow
 def test_a_soak_fails_on_a_leak(monkeypatch, capsys):
     start = application.Run.__init__
 

@@ -68,12 +68,14 @@ def test_connecting_during_the_start_does_not_abort_it(port):
     assert mpremote(port, "resume", "exec", "print(ubms.done)").strip() == "True"
 
 
+@pytest.mark.slow
 def test_mip_installs_from_package_json(port):
     mpremote(port, "mip", "install", payload.shipped("package.json"), "+", "cp", ":lib/main.py", ":main.py")
     mpremote(port, "reset")
     assert wait_for(lambda: status_of(port)["cells"])
 
 
+@pytest.mark.slow
 def test_another_mpy_version_gets_source(port, monkeypatch):
     put(port, {"ubms/frame.mpy": b"stale"})
     monkeypatch.setattr(Link, "mpy_version", lambda link: 5)
@@ -95,6 +97,7 @@ def test_the_users_files_are_kept_and_stale_modules_go(port, capsys):
     assert get(port, *kept, "main_old1.py") == [*kept.values(), b"while True: pass"]
 
 
+@pytest.mark.slow
 def test_a_second_deploy_copies_nothing_and_keeps_a_main_that_starts_ubms(port, capsys):
     own = b"import ubms\nubms.start()\nprint('mine')\n"
     put(port, {"main.py": own})
@@ -104,6 +107,7 @@ def test_a_second_deploy_copies_nothing_and_keeps_a_main_that_starts_ubms(port, 
     assert get(port, "main.py") == [own]
 
 
+@pytest.mark.slow
 def test_deploy_works_under_a_watchdog_however_long_it_takes(port, monkeypatch, capsys):
     install = deploy.install
 
@@ -119,6 +123,7 @@ def test_deploy_works_under_a_watchdog_however_long_it_takes(port, monkeypatch, 
     assert "once more" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_copy_that_is_cut_short_starts_nothing_and_is_taken_up_again(port, monkeypatch, capsys):
     write = ReplStorage.write
 
@@ -133,6 +138,7 @@ def test_a_copy_that_is_cut_short_starts_nothing_and_is_taken_up_again(port, mon
     assert deploy.deploy(port, {})["running"]
 
 
+@pytest.mark.slow
 def test_a_reset_in_the_middle_is_survived(port, monkeypatch, capsys):
     install = deploy.install
 
@@ -145,6 +151,7 @@ def test_a_reset_in_the_middle_is_survived(port, monkeypatch, capsys):
     assert "once more" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_cell_file_goes_along_from_another_folder(port, tmp_path):
     (tmp_path / "cells").mkdir()
     (tmp_path / "cells" / "config.json").write_text(
@@ -181,6 +188,7 @@ def test_firmware_without_ulab_gets_the_fallback_and_is_told_what_it_suits(tmp_p
     assert status["soc"] == pytest.approx(status["truth"]["soc"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_config_whose_chip_is_missing_is_a_failure_that_says_why(port, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(discovery, "_announced_ports", lambda: [port])
     monkeypatch.setattr(deploy, "_UNMEASURED_S", 1.0)
@@ -204,6 +212,7 @@ def test_after_a_deploy_a_plain_mpremote_command_turns_the_outputs_off(port):
     assert boot_py.count(b"ubms.stop()") == 1
 
 
+@pytest.mark.slow
 def test_on_a_short_flash_what_is_left_out_is_not_missed(port, monkeypatch, capsys):
     monkeypatch.setattr(ReplStorage, "space", lambda storage: Space(4096, 10))
     assert main(["deploy", "--port", port]) == 1
@@ -219,6 +228,7 @@ def test_on_a_short_flash_what_is_left_out_is_not_missed(port, monkeypatch, caps
     assert not status["errors"]
 
 
+@pytest.mark.slow
 def test_borrowing_a_board_leaves_its_files_and_restarts_its_application(port):
     deploy.deploy(port, {})
     before = mpremote(port, "resume", "tree", "--size")
@@ -230,6 +240,7 @@ def test_borrowing_a_board_leaves_its_files_and_restarts_its_application(port):
 
 
 @pytest.mark.parametrize("way", ["deploy", "cp", "mip"])
+@pytest.mark.slow
 def test_the_modules_of_the_flat_layout_do_not_get_in_the_way_of_an_upgrade(port, way):
     """These are the released modules whose names are now folders, or are gone."""
     top = "lib/ubms" if way == "mip" else "ubms"

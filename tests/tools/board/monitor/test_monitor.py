@@ -81,6 +81,7 @@ def test_a_terminal_that_has_gone_is_not_opened_again(tmp_path, monkeypatch):
         present_port()
 
 
+@pytest.mark.slow
 def test_it_reads_telemetry_rather_than_interrupt_a_program(port):
     deploy(port, {"config.json": TALKATIVE})
     with closing(Link(port)) as link:

@@ -76,6 +76,7 @@ def test_it_says_everything_again_after_a_restart_of_the_broker_or_of_home_assis
             until(lambda: SOC in home.last)
 
 
+@pytest.mark.slow
 def test_the_command_publishes_a_board_and_its_will_speaks_when_it_is_killed(broker):
     command = [sys.executable, "-m", "ubms_tools", "monitor", "--port", "virtual", "--mqtt", broker.url]
     with closing(Listener(broker)) as home, subprocess.Popen(command, stdout=subprocess.DEVNULL) as monitor:

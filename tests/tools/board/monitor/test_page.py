@@ -60,6 +60,7 @@ def browser():
         yield running
 
 
+@pytest.mark.slow
 def test_it_shows_each_size_of_pack_on_a_phone_and_a_desktop(browser, status_with):
     with closing(Page(browser)) as page:
         for cells in (1, 16, 96):

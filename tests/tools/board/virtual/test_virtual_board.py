@@ -43,6 +43,7 @@ def expect(terminal, text):
 
 
 @pytest.mark.parametrize("socket", [False, True])
+@pytest.mark.slow
 def test_files_survive_resets_byte_for_byte(socket, tmp_path):
     (tmp_path / "data" / "deep").mkdir(parents=True)
     (tmp_path / "data" / "deep" / "all.bin").write_bytes(bytes(range(256)) * 5)

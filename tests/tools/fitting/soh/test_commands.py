@@ -46,6 +46,7 @@ def joined(*parts):
 @pytest.mark.parametrize("chemistry", [ageing.NMC, ageing.LFP], ids=["nmc", "lfp"])
 @pytest.mark.parametrize("end", [0.05, 0.49], ids=["tail", "no tail"])
 @pytest.mark.parametrize("method", ["factors", "sung"])
+@pytest.mark.slow
 def test_a_fit_serves_another_cell(fit, soh, capsys, chemistry, end, method):
     options = {"chemistry": chemistry, "end": end, "dt_s": 20}
     cells = [ageing.life(HEALTHS, resistance=scale, **options) for scale in (0.95, 1.05)]
@@ -131,6 +132,7 @@ def test_a_failed_fit_names_the_cause_and_keeps_the_old_model(
     assert (tmp_path / "model.json").read_text() == "old"
 
 
+@pytest.mark.slow
 def test_measured_charges_of_one_cell_serve_another(data, soh, tmp_path):
     model = str(tmp_path / "model.json")
     assert main(["fit-soh", str(data / "calce_cs2/CS2_35.csv"), "--capacity", "1.1", "--out", model]) == 0
