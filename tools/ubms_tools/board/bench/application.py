@@ -1,6 +1,7 @@
 """Measures the whole application on a board."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ class Run:
         estimator: dict | None = None,
     ) -> None:
         """With `sources`, their drivers read the samples. `estimator` is as in a checked config."""
-        self._link = link
+        self._link, self._has_drivers = link, bool(sources)
         self._samples = workload.samples()
         workload.write_config(folder, cells, sources, estimator)
         # A board keeps each module's path, so it must be as short as that of a deployed one.
@@ -72,8 +73,11 @@ class Run:
 
     def cycle(self) -> dict[str, Any]:
         """Run the cycle once, and return its figures."""
-        self._play(self._samples, watch_heap=True)
-        link = self._link
+        link, mounted_bytes = self._link, self._live_bytes()
+        # Every collection would walk the mount. But real drivers bring an odd reading, which loads code.
+        with nullcontext() if self._has_drivers else link.transport.unmounted():
+            others = self._not_the_applications - mounted_bytes + self._live_bytes()
+            self._play(self._samples, watch_heap=True)
         total_us = link.eval("session.ticks.total_us - session.pause.total_us")
         plain_us, collecting_us = link.eval("(session.worst_plain_us, session.worst_collecting_us)")
         allocated, counted_ticks, live, unplanned = (
@@ -88,7 +92,7 @@ class Run:
             "tick_max_no_gc_us": plain_us,
             "start_tick_max_us": self._start_tick_max_us,
             "frame_max_ms": round(1000 * link.eval("session.longest_frame_s")),
-            "live_heap_bytes": live - self._not_the_applications,
+            "live_heap_bytes": live - others,
             "frame_alloc_bytes": round(allocated / counted_ticks * TICKS_A_FRAME) - self._own_garbage,
             "unplanned_collections": unplanned,
         }

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _WRAP = 2**29 - 1
 _FRAME_BYTES = 12
 _FRAME_MS = 100
+_FILLERS = 600  # of one block each
 _FREED_BYTES = 1024  # the interpreter frees a little by itself, such as the frame of a large function
 
 
@@ -35,8 +36,14 @@ class Heap:
         self.used = self.resumed = self.tick = self.allocated = self.ticks = self.live = self.unplanned = 0
 
     def resume(self, tick: int) -> None:
-        self.used = self.resumed = mem_alloc()
-        self.tick = tick
+        """Compiling the call that got here left stale pointers on the C stack, to blocks that are free again.
+
+        Whatever is put there next stays alive: let that be these fillers, and not an old state.
+        """
+        self.resumed = mem_alloc()
+        for number in range(_FILLERS):
+            _ = (number,)
+        self.used, self.tick = mem_alloc(), tick
 
     def look(self, tick: int) -> None:
         used = mem_alloc()
