@@ -45,7 +45,7 @@ def load_guard_code() -> None:
     Mixed with those, it would end up among small holes, which every allocation has to search past.
     """
     # MicroPython searches all of sys.path for a file that replaces these, at each import of them.
-    for name in ("collections", "json", "time"):
+    for name in ("binascii", "collections", "json", "time"):
         sys.modules[name] = __import__(name)
     import ubms.frontends.sampler
     import ubms.loop.application
@@ -80,7 +80,7 @@ def estimate(app: "Application", settings: dict, store: "Store | None" = None) -
                 gc.collect()
         except StopIteration as done:
             estimation, saver, telemetry = done.value
-    heap.unload()
+    heap.unload([] if app.protection.record else ["ubms.safety.faults"])  # only a trip needs their names
     collection, anchors = _plan_collections(heap, settings, app.clock)
     now_ms, balancer = app.clock.ticks_ms(), app.balancer
     journal = Task("journal", app.protection.tend, _JOURNAL_MS, now_ms, _JOURNAL_RETRY_MS)

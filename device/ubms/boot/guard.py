@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ubms.loop.interfaces import Store
 
 _SLOWEST_SENSOR_MS = 3500  # a finished BMS reports once a second, and lags by up to two
+_RECORD_CODE = "faults causes entries journal bypass history record"  # each loads within a tick's budget
 
 Guard = namedtuple("Guard", ("front", "sampler", "protection", "balancer"))
 
@@ -66,18 +67,20 @@ def _protection(
     delay_ms = max(delay_ms, min(current_ms, _SLOWEST_SENSOR_MS))
     rules[faults.SWITCH_STUCK] = Rule(limit_a, recover_a, delay_ms, recover_ms, retries)
     switches = _switches(settings, front, set_pins, rules)
+    unloaded = _RECORD_CODE + " chip_trips" * front.has_fets
     if settings["sim"]:  # whose trips must not latch a real pack
-        return Protection(sampler, switches, None, None)
+        return Protection(sampler, switches, None, None, unloaded)
     if store is None:
         from ubms.loop.storage import Files
 
         store = Files(settings["folder"])
     files = _journal_files(store)
     if not files:
-        return Protection(sampler, switches, store, None)
+        return Protection(sampler, switches, store, None, unloaded)
     from ubms.boot import trips
 
-    return Protection(sampler, switches, store, trips.restore(files, switches, store, settings["notes"]))
+    record = trips.restore(files, switches, store, settings["notes"])
+    return Protection(sampler, switches, store, record, "")
 
 
 def _switches(

@@ -1,4 +1,4 @@
-"""The application: each tick samples, protects, and then runs one slice of one task."""
+"""The application: each tick samples, protects, and then records a trip or runs one slice of one task."""
 
 from micropython import const
 
@@ -115,7 +115,8 @@ class Application:
             self.late += 1
             self.missed += elapsed_ms // self.front.tick_ms - 1
 
-        task = self._next_task(now_ms) if uptime_ms >= self.idle_until_ms else None
+        protection = self.protection
+        task = self._next_task(now_ms) if uptime_ms >= self.idle_until_ms and not protection.behind else None
         collecting = task and task is self.collection
         try:
             # A collection comes first, since sampling is several times faster in a heap that is not full.
@@ -129,13 +130,17 @@ class Application:
         try:
             sampler = self.sampler
             sampler.sample(now_ms, fresh)
-            self.protection.check(now_ms, sampler)
+            protection.check(now_ms, sampler)
         except Exception as error:  # out of memory, most likely
-            self.protection.open()
+            protection.open()
             self._record(error)
 
-        if task and not collecting:
-            task.advance(now_ms)
+        if not collecting:
+            if protection.behind:
+                task = None
+                protection.catch_up()
+            elif task:
+                task.advance(now_ms)
 
         took_us = (clock.ticks_us() - began_us) & TICKS
         if took_us > self.worst_us:
@@ -182,22 +187,26 @@ class Application:
         ):
             self.streak = streak + 1
             return estimating
-        # A save holds a copy of the state, which no collection should have to walk. So it begins just
-        # after one, and gives way to a long step, whose garbage must be collected at once.
-        if streak >= _LONG_STEP and self.collection:
-            self.collection.hurry(0)
-            if self.saving:
-                self.saving.abandon()
-        elif streak > 0 and self.collection and self.protection.active():
-            frame = self.sampler.last_frame()
-            if frame and frame.valid is not None:
-                self.collection.hurry(_FAULTY_COLLECTION_MS)
         # Estimators that never pause give up two ticks, as the collection takes the first.
         self.streak = -1 if streak == _LONGEST_STREAK else 0
+        # A save holds a copy of the state, which no collection should have to walk. So it begins just
+        # after one, and gives way to a long step, whose garbage must be collected at once.
+        collection = self.collection
+        if streak >= _LONG_STEP and collection and not collection.failures:
+            if self.saving:
+                self.saving.abandon()
+            return collection
+        if streak > 0 and collection and self.protection.active():
+            frame = self.sampler.last_frame()
+            if frame and frame.valid is not None:
+                collection.hurry(_FAULTY_COLLECTION_MS)
+        return self._next_chore(now_ms, idle_ms)
+
+    def _next_chore(self, now_ms: int, idle_ms: int) -> "Task | None":
         for task in self.chores:
             due_in_ms = task.due_in_ms(now_ms)
             if due_in_ms <= 0:
-                if task is self.collection and streak < _LONG_STEP and self.saving:
+                if task is self.collection and self.saving:
                     self.saving.hurry(0)
                 return task
             if due_in_ms < idle_ms:

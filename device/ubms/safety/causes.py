@@ -19,27 +19,28 @@ def finite(value: "float | None") -> "float | None":
     return float(value) if value is not None and abs(value) < _INFINITY else None
 
 
-def cause(name: str, rules: "dict[int, Rule]", readings: tuple, front: "FrontEnd") -> dict:
-    """`readings` is Sampler.latest, and `front` still holds what that was made from."""
+def cause(name: str, rules: "dict[int, Rule]", readings: tuple, sensors: tuple, front: "FrontEnd") -> dict:
+    """`readings` is Sampler.latest, and `sensors` the front end's current, cells and temperatures then."""
+    read_a, cell_v, temperatures_c = sensors
     current_a, low_v, high_v, low_c, high_c, bad, current_ms, cells_ms, _ = readings
     number: int | None = None
     value: float | None = None
     span = None
     if name.endswith("voltage"):
         sensor, value, span = "cell", high_v if "over" in name else low_v, front.cell_range_v
-        number = _nearest(front.cell_v, value)
+        number = _nearest(cell_v, value)
     elif name.endswith("temperature"):
         sensor, value = "thermistor", high_c if "over" in name else low_c
-        number = _nearest(front.temperatures_c, value)
+        number = _nearest(temperatures_c, value)
     elif name == "stale":
         sensor = "current" if current_ms < 0 else "cell" if cells_ms < 0 else "thermistor"
     elif name == "implausible":
         if bad & CURRENT:
-            sensor, value = "current", front.current_a
+            sensor, value = "current", read_a
         elif bad & CELLS:
-            sensor, (number, value) = "cell", _outside(front.cell_v, LOWEST_CELL_V, HIGHEST_CELL_V)
+            sensor, (number, value) = "cell", _outside(cell_v, LOWEST_CELL_V, HIGHEST_CELL_V)
         else:
-            sensor, (number, value) = "thermistor", _outside(front.temperatures_c, LOWEST_C, HIGHEST_C)
+            sensor, (number, value) = "thermistor", _outside(temperatures_c, LOWEST_C, HIGHEST_C)
     elif name in ("chip_alert", "chip_failure"):
         sensor = "chip"
     else:

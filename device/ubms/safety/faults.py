@@ -15,10 +15,9 @@ STALE = const(1 << 9)
 SHORT_CIRCUIT = const(1 << 10)  # always with the over-current of its direction
 SWITCH_STUCK = const(1 << 11)
 
+_NAMES = [name.lower() for name in sorted(filter(str.isupper, globals()), key=globals().get)]  # type: ignore[arg-type]
+
 
 def names(faults: int) -> "list[str]":
     """Return the names of a set of faults in the order of their bits; -1 is the set of all."""
-    if not faults:  # making strings is slow
-        return []
-    found = [(bit, name) for name, bit in globals().items() if name.isupper() and faults & bit]
-    return [name.lower() for _, name in sorted(found)]
+    return [name for index, name in enumerate(_NAMES) if faults >> index & 1] if faults else []

@@ -23,19 +23,29 @@ _RECENT = const(4)  # trips that can wait to be recorded
 
 
 class Protection:
+    behind = False  # whether a trip waits for `catch_up`
     earlier_trips = 0  # as an earlier run saved them
     writes_per_day = 0.3  # of the journal: what a microcontroller's own flash can bear for ten years
 
     def __init__(
-        self, sampler: "Sampler", switches: "Switches", store: "Store | None", record: "Record | None"
+        self,
+        sampler: "Sampler",
+        switches: "Switches",
+        store: "Store | None",
+        record: "Record | None",
+        unloaded: str,
     ) -> None:
-        """`record` is of what earlier runs left in `store`, if any. Without a store nothing is written."""
+        """`record` is of what earlier runs left in `store`, if any. Without a store nothing is written.
+
+        `unloaded` names the modules that a Record still needs, each after those that it imports.
+        """
         self.sampler = sampler
         self.switches = switches
         self.rules = switches.rules
         self.front = switches.front
         self.store = store
         self.record = record
+        self.unloaded = unloaded
         self.uptime = (0, sampler.clock.ticks_ms())  # in ms, and the clock then
         # The level that each fault is held against; the active faults; those whose condition was seen at
         # the time stamp, which follows; the running timers by fault; and the past. That is the number of
@@ -53,7 +63,7 @@ class Protection:
     def close(self) -> None:
         """Open the outputs, and write what the journal has put off."""
         self.open()
-        self._try_to_tend(True)
+        self._try_to_tend()
 
     def check(self, now_ms: int, sampler: "Sampler") -> None:
         levels, _, _, _, _, _ = self.state
@@ -87,7 +97,7 @@ class Protection:
         self.busy = True
         levels, active, was_seen, stamp, timers, past = self.state
         trips, recent, known = past
-        sampler, switches, record = self.sampler, self.switches, self.record
+        front, sampler, switches, record = self.front, self.sampler, self.switches, self.record
         current_a = sampler.current_a()
         seen |= switches.leak(now_ms, current_a, sampler)
         if seen & faults.IMPLAUSIBLE:  # a sensor that fails past a limit has not come back inside it
@@ -108,16 +118,19 @@ class Protection:
         tripped = changed & ~active
         if tripped or new:
             trips += 1
-            recent = recent[1 - _RECENT :] + ((trips, tripped, new, sampler.latest, self._uptime_ms()),)
+            sensors = (front.current_a, front.cell_v * 1.0, front.temperatures_c[:])
+            recent = recent[1 - _RECENT :] + (
+                (trips, tripped, new, sampler.latest, sensors, self._uptime_ms()),
+            )
         if changed or names != known:
             active ^= changed
             self._commit(active, seen, now_ms, timers, (trips, recent, names))
         else:
             self.state = (levels, active, seen, now_ms, timers, past)
         switches.follow(now_ms, active, sampler, record.bypass if record else None)
-        if tripped or new or (self.front.chip_stops and not record):
-            self._try_to_tend(False)
-        self.busy = bool(active or timers or names or self.front.chip_stops)
+        if tripped or new or (front.chip_stops and self.unloaded):
+            self.behind = True
+        self.busy = bool(active or timers or names or front.chip_stops)
 
     def _commit(self, active: int, seen: int, stamp: int, timers: dict, past: tuple) -> None:
         # An active fault is held against its recovery level, any other against its limit.
@@ -136,6 +149,18 @@ class Protection:
         self.uptime = (uptime_ms, now_ms)
         return uptime_ms
 
+    def catch_up(self) -> None:
+        """Do a tick's share of recording a trip: load one module, or when all are there, the rest."""
+        name, _, self.unloaded = self.unloaded.partition(" ")
+        self.behind = bool(name)
+        try:
+            if name:
+                __import__("ubms.safety." + name)
+            else:
+                self.tend()
+        except Exception:
+            pass  # as in _try_to_tend
+
     def tend(self, at_once: bool = False) -> None:
         """Record the trips, and write the journal if that is due. Call it about once a second."""
         uptime_ms = self._uptime_ms()
@@ -150,22 +175,24 @@ class Protection:
             self.record.note(recent, active, uptime_ms, self.writes_per_day)
             self.record.keep(self.trips, at_once, may_stall)
 
-    def _try_to_tend(self, at_once: bool) -> None:
+    def _try_to_tend(self) -> None:
         try:
-            self.tend(at_once)
+            self.tend(True)
         except Exception:
             pass  # the loop's next call tries again, and reports it
 
     def clear_faults(self) -> "list[str]":
         """End every latch, wait and count of retries. Return the faults that stay, as their cause does."""
+        from ubms.safety.faults import names
+
         _, active, seen, stamp, timers, past = self.state
         staying = active & (seen | STALE)
         if self.record:
             timers = self.record.clear(active, staying, timers)
             self._commit(staying, seen, stamp, timers, past)
         self.busy = True
-        self._try_to_tend(True)
-        return faults.names(self.active() & ~STALE)
+        self._try_to_tend()
+        return names(self.active() & ~STALE)
 
     @property
     def trips(self) -> int:

@@ -17,10 +17,11 @@ def report(protection: "Protection") -> dict:
     front, sampler, record = protection.front, protection.sampler, protection.record
     latched = record.history.latched if record else 0
     names = fault_names(protection)
-    at_trip = {entry["fault"]: entry for entry in trips(protection)}
+    at_trip = {entry["fault"]: entry for entry in trips(protection)} if names else {}
+    sensors = (front.current_a, front.cell_v, front.temperatures_c) if names else ()
     details = []
     for name in names:
-        detail = cause(name, protection.rules, sampler.latest, front)
+        detail = cause(name, protection.rules, sampler.latest, sensors, front)
         if name in at_trip and name != "stale":  # which is also active at a start, with no trip
             detail = {key: at_trip[name][key] for key in detail}
         bit = getattr(faults, name.upper(), 0)
@@ -50,7 +51,7 @@ def fault_names(protection: "Protection") -> "list[str]":
 
 
 def trips(protection: "Protection") -> "list[dict]":
-    return protection.record.journal.listed() if protection.record else []
+    return protection.record.journal.entries.listed() if protection.record else []
 
 
 def _shared_by(chip_fault: str) -> int:

@@ -11,6 +11,7 @@ from ubms.safety.report import describe
 from ubms_shim.board import Reset
 
 QUICK = {"over_voltage": {"delay_s": 0}, "short_circuit": {"recover_s": 0.1}}
+FIRST_RECORD_S = 0.085  # while the code is loaded
 
 
 def journal_writes(pack):
@@ -53,6 +54,7 @@ def test_the_last_trips_survive_a_reset_without_the_estimators_or_any_saved_stat
         pack.load(500)
         pack.until("discharge", False, 1)
         tripped_s = pack.now_s
+        pack.board.run(FIRST_RECORD_S)
         pack.reboot()
         pack.load(0)
         pack.rest_v[0] = 4.3
@@ -65,6 +67,29 @@ def test_the_last_trips_survive_a_reset_without_the_estimators_or_any_saved_stat
             True,
             pytest.approx([4.3] * 2),
         )
+
+
+def test_with_a_journal_a_latch_is_written_in_the_tick_that_opens_the_output(tmp_path):
+    with reacting(tmp_path, protection=QUICK) as pack:
+        pack.load(500)
+        pack.until("discharge", False, 1)
+        pack.board.run(FIRST_RECORD_S)
+        pack.reboot()
+        pack.until("discharge", True, 1)
+        pack.until("discharge", False, 1)
+        pack.load(0)
+        pack.reboot()
+        assert "short_circuit" in pack.run(1)["latched"]
+
+
+def test_the_first_trip_is_recorded_with_the_readings_of_its_own_tick(tmp_path):
+    with reacting(tmp_path, "ltc6811", protection=QUICK) as pack:
+        pack.rest_v[2] = 4.4
+        pack.until("charge", False, 1)
+        pack.app.front.cell_v[0], pack.app.front.cell_v[2] = 4.4, 3.7
+        pack.rest_v[0], pack.rest_v[2] = 4.4, 3.7
+        pack.run(0.2)
+        assert [(trip["fault"], trip["cell"]) for trip in pack.ubms.trips()] == [("over_voltage", 3)]
 
 
 @pytest.mark.parametrize("cut_after", [1, 200, -1])

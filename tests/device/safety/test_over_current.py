@@ -113,7 +113,8 @@ def test_an_overload_with_gaps_trips_within_2_s(tmp_path, front_end, shape):
     ) as pack:
         pack.load(demand)
         pack.until("discharge", False, 2)
-        assert pack.run(0.1)["faults"] in (["discharge_over_current"], ["chip_overcurrent"])
+        named = pack.run(0.1)["faults"]  # by whichever saw it
+        assert named and set(named) <= {"discharge_over_current", "chip_overcurrent"}
 
 
 def test_brief_pulses_trip_once_their_heat_is_over_the_limit(tmp_path):

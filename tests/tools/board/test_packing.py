@@ -113,6 +113,12 @@ def test_a_stand_in_for_a_function_of_another_module_is_still_called(tmp_path):
     assert run(tmp_path, packing.pack(sources, {}), code) == 1
 
 
+def test_neighbouring_imports_from_one_module_become_one_and_keep_their_order():
+    user = "from toy.a import x, y\nfrom toy.b import z\nfrom toy.a import w\nall = w, x, y, z"
+    sources = {"toy": "", "toy.a": "w = x = y = []", "toy.b": "z = []", "toy.user": user}
+    assert packing.pack(sources, {})["toy.user"].splitlines()[:3] == user.splitlines()[:3]
+
+
 def test_what_cannot_be_packed_is_named(toy):
     with pytest.raises(ValueError, match=r"no module toy\.gone"):
         packing.pack(toy, {"toy": "gone"})

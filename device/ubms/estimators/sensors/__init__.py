@@ -33,7 +33,7 @@ def check(state: State, cell: "Cell", frame: "Frame", estimate: "Estimate", warn
         if not (odd or later.odd):
             return State(after, later, gap_s, None), frame
     if "handling" not in globals():  # it is loaded a part in each tick
-        for name in (".doubt", ".stand_in", ".suspicions", ".handling"):
+        for name in (".warnings", ".doubt", ".stand_in", ".suspicions", ".handling"):
             yield
             __import__(__name__ + name)
         yield

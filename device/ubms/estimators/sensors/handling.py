@@ -13,15 +13,12 @@ if TYPE_CHECKING:
     from ubms.estimators.interfaces import Estimate
     from ubms.numeric import Array
 
-_HOLD_S = const(300)  # a warning shows for one to two of these
 _FLOWING_C = const(0.03)  # well above any offset of the sensor
 
-# now has the bits of this frame's warnings, young those of the last age_s, and old those before that.
-Seen = namedtuple("Seen", ("now", "young", "old", "age_s"))
 # sign is -1 for a reversed sensor. owed_as is charge that was kept back while the current was in doubt,
 # or counted the wrong way.
 Case = namedtuple("Case", ("doubt", "stand_in", "suspicions", "sign", "owed_as", "seen"))
-_CLEAR = Case(None, None, suspicions.NONE, 1, 0.0, Seen(0, 0, 0, 0.0))
+_CLEAR = Case(None, None, suspicions.NONE, 1, 0.0, warnings.NONE_SEEN)
 
 
 def handle(
@@ -89,18 +86,10 @@ def handle(
         now, gap_s = now | warnings.UNMEASURED_CURRENT, gap_s + dt_s
     now |= warnings.FROZEN_VOLTAGE * suspicions.is_frozen(suspected) | warnings.REVERSED_CURRENT * (sign < 0)
 
-    case = Case(doubted, standing, suspected, sign, owed_as, _remember(seen, now, dt_s))
+    case = Case(doubted, standing, suspected, sign, owed_as, warnings.remember(seen, now, dt_s))
     believed = Frame(dt_s, current_a, cell_v, temperature_c, cell_v * 0.0 if blind else valid, gap_s, bleed_a)
     return after, slow, None if not doubted and case == _CLEAR else case, believed
 
 
 def _unfrozen(valid: "Array", slow: trends.Trends) -> "Array":
     return steps.both(valid, 1.0 - slow.still) if slow.odd & trends.STILL else valid
-
-
-def _remember(seen: Seen, now: int, dt_s: float) -> Seen:
-    _, young, old, age_s = seen
-    age_s += dt_s
-    if age_s > _HOLD_S:
-        young, old, age_s = 0, young, 0.0
-    return Seen(now, young | now, old, age_s if now or young or old else 0.0)

@@ -1,6 +1,7 @@
 """How the papers' methods share the ticks of the benchmark's cycle, which does not depend on the computer."""
 
 import pytest
+from support.ticks import steps
 from ubms_tools.board.bench import workload
 
 
@@ -14,20 +15,11 @@ def test_an_identifier_learns_just_before_a_collection_and_stretches_no_frame(st
     samples = workload.samples()
     session.run(samples[-workload.WARM_UP_FRAMES :].tobytes(), False)
     session.clear()
-    app, tick = session.app, session.app.tick
     frames, waits = 0, []  # since the last collection, and so many at each learning
-
-    def watched_tick():
-        nonlocal frames
-        before, task = app.estimation.committed.state, tick()
-        after = app.estimation.committed.state
+    for task, before, after in steps(session, samples):
         frames = 0 if task is session.collection else frames + (after is not before)
         if after.gauge.rc is not before.gauge.rc:
             waits.append(frames)
-        return task
-
-    app.tick = watched_tick
-    session.run(samples.tobytes(), False)
 
     assert session.longest_frame_s == pytest.approx(0.1)
     # Beside `coulomb`, only the first learning brings the collections into step.

@@ -4,7 +4,7 @@ A limit is about a tenth above today's count. After raising one, measure again w
 """
 
 import pytest
-from ubms_shim.ulab.counting import counting
+from support.ticks import play, steps
 from ubms_tools.board.bench import workload
 
 
@@ -17,16 +17,7 @@ def test_array_work_stays_within_the_budget(started, cells, frame_operations, fr
     samples = workload.samples()
     session.run(samples[-workload.WARM_UP_FRAMES :].tobytes(), False)
     session.clear()
-    ticks, tick = [], session.app.tick
-
-    def counted_tick():
-        with counting() as counts:
-            task = tick()
-        ticks.append(counts)
-        return task
-
-    session.app.tick = counted_tick
-    session.run(samples.tobytes(), False)
+    ticks = play(session, samples, lambda _, counts: counts)
     status = board.load("ubms.report.status").app_status(session.app)
 
     assert not status["errors"] and not status["faults"]
@@ -43,16 +34,9 @@ def test_the_charge_curve_works_only_in_frames_that_the_gauge_leaves_free(starte
     _, session = started(2, estimator={"identifier": identifier})
     samples = workload.samples()
     session.run(samples[-56:].tobytes(), False)  # which makes a check meet the end of a block
-    estimation, tick, checking = session.app.estimation, session.app.tick, []
-
-    def watched_tick():
-        before, task = estimation.committed.state, tick()
-        after = estimation.committed.state
-        if before.curve.cells and after.curve.cells and after.curve.cells is not before.curve.cells:
-            checking.append(any(getattr(one.gauge, "method", one.gauge).due for one in (before, after)))
-        return task
-
-    session.app.tick = watched_tick
-    session.run(samples.tobytes(), False)
-
+    checking = [
+        any(getattr(one.gauge, "method", one.gauge).due for one in (before, after))
+        for _, before, after in steps(session, samples)
+        if before.curve.cells and after.curve.cells and after.curve.cells is not before.curve.cells
+    ]
     assert len(checking) > 8 and not any(checking)

@@ -1,25 +1,11 @@
 """Rare jobs are spread over ticks as the budget needs."""
 
 import pytest
+from support.ticks import play
 from ubms_shim.ulab.counting import counting
 from ubms_tools.board.bench import workload
 
 WARM_UP = workload.samples()[-workload.WARM_UP_FRAMES :]
-
-
-def play(session, samples, look):
-    """Return what `look` makes of each tick's task and counts."""
-    seen, tick = [], session.app.tick
-
-    def watched_tick():
-        with counting() as counts:
-            task = tick()
-        seen.append(look(task, counts))
-        return task
-
-    session.app.tick = watched_tick
-    session.run(samples.tobytes(), False)
-    return seen
 
 
 def test_an_identifiers_first_fit_has_a_slice_of_its_own(started):
@@ -34,19 +20,34 @@ def test_an_identifiers_first_fit_has_a_slice_of_its_own(started):
     assert 0 < max(operations) < 0.6 * sum(operations)
 
 
-def test_the_first_odd_reading_loads_one_module_a_tick_and_computes_nothing_in_it(started):
+@pytest.mark.parametrize(("fault", "count"), [(workload.glitch, 5), (workload.overheating, 8)])
+def test_a_first_fault_loads_one_module_a_tick_and_computes_nothing_in_it(started, fault, count):
     board, session = started(2)
     session.run(WARM_UP.tobytes(), False)
     known = set(board.modules)
 
     def look(task, counts):
-        new = {name for name in board.modules if name not in known and not name.endswith(".warnings")}
+        new = set(board.modules) - known
         known.update(new)
         return len(new), counts.operations
 
-    loading = [(modules, work) for modules, work in play(session, workload.glitch(), look) if modules]
-    assert [modules for modules, _ in loading] == [1, 1, 1, 1]
+    loading = [(modules, work) for modules, work in play(session, fault(), look) if modules]
+    assert [modules for modules, _ in loading] == [1] * count
     assert max(work for _, work in loading) < 10  # the sampler's own
+
+
+def test_a_tick_that_records_a_trip_runs_no_task(started):
+    _, session = started(2)
+    session.run(WARM_UP.tobytes(), False)
+    protection, written = session.app.protection, []
+    session.store.write = lambda name, chunks: written.append(name)
+    for idle_ticks in range(10):  # so that a trip falls on every tick of a frame
+        session.run(workload.short()[:1].tobytes(), False)
+        protection.clear_faults()
+        session.app.estimating.began_ms -= 10 * idle_ticks
+        written.clear()
+        ticks = play(session, workload.short(), lambda task, _: (task, "trips" in "".join(written)))
+        assert next(task for task, recorded in ticks if recorded) is None
 
 
 @pytest.mark.parametrize("identifier", [None, "nernst"])

@@ -16,6 +16,7 @@ from ubms_tools.progress import track
 
 _FRAMES_A_CALL = 20  # the virtual board can collect only between calls
 _BASELINE_CELL_FRAMES = 1000
+_SHORTS = 6  # of two entries each
 _START_UP_MARKS = ("start_to_pins_us", "start_to_protection_us", "start_to_return_us", "restart_us")
 _CYCLE_TICKS = workload.CYCLE_FRAMES * TICKS_A_FRAME
 
@@ -135,13 +136,19 @@ class Run:
         return int(link.eval("session.pause.last_us"))
 
     def faults(self) -> dict[str, int]:
-        """Time the first odd reading and the first trip, which leave the application with a fault."""
+        """Time the first odd reading, the first trip, driving with those, and shorts that fill the journal.
+
+        The application is left with a fault.
+        """
         link = self._link
-        link.exec("from ubms_bench.faults import worst_ticks_us")
-        (odd_us, _), (trip_us, collecting_us) = (
-            link.eval(f"worst_ticks_us(session, {frames.tobytes()!r})")
-            for frames in (workload.glitch(), workload.overheating())
-        )
+        odd_us, trip_us = self._worst_tick_us(workload.glitch()), self._worst_tick_us(workload.overheating())
+        with link.transport.unmounted():
+            self._play(workload.overheating())  # until nothing lies above the garbage of those commands
+            self._play(workload.cooling(), watch_heap=True)
+            collecting_us = link.eval("session.worst_collecting_us")
+        for _ in range(_SHORTS):
+            link.exec("session.app.protection.clear_faults()")
+            trip_us = max(trip_us, self._worst_tick_us(workload.short()))
         link.exec("from ubms.report.status import app_status\nstatus = app_status(session.app)")
         if not link.eval("status['warnings'] and status['faults'] and not status['errors']"):
             raise UserError("the faults were not handled as they should be, so their figures are void")
@@ -150,6 +157,15 @@ class Run:
             "trip_tick_us": trip_us,
             "faulty_collection_tick_us": collecting_us,
         }
+
+    def _worst_tick_us(self, frames: np.ndarray) -> int:
+        """The code that times these is unloaded again, or later collections would have to walk it."""
+        link = self._link
+        link.exec("import ubms_bench.faults")
+        worst_us = link.eval(f"ubms_bench.faults.worst_tick_us(session, {frames.tobytes()!r})")
+        link.exec("del sys.modules['ubms_bench.faults'], sys.modules['ubms_bench.files']")
+        link.exec("del ubms_bench.faults, ubms_bench.files")
+        return int(worst_us)
 
     def finish(self) -> None:
         """Free the application, and refuse the figures unless it did all its work."""

@@ -20,7 +20,7 @@ CONFIG_FILE = "config.json"
 _CHARGE = slice(100, 500)
 _REST = slice(640, 700)
 _SOC = 0.6
-_GLITCH_V, _TOO_HOT_C = 0.3, 80.0
+_GLITCH_V, _TOO_HOT_C, _SHORT_A = 0.3, 80.0, 100.0
 _FILTER_PERIODS = 2  # of its cut-off, that an identifier's filter takes to settle
 _FIRST_SAMPLES = 8  # that a recursive identifier may take before it first learns
 _SOH_TARGETS, _SOH_FACTORS = 36, 7  # as large as the models of `ubms fit-soh`
@@ -57,6 +57,20 @@ def overheating() -> NDArray[np.float32]:
     """Return a rest at a temperature that trips."""
     rest = samples()[_REST]
     rest[:, 2] = _TOO_HOT_C
+    return rest
+
+
+def cooling() -> NDArray[np.float32]:
+    """Return the cycle, too hot until its charge. The current goes on, as through a switch that is stuck."""
+    cycle = samples()
+    cycle[: _CHARGE.start, 2] = _TOO_HOT_C
+    return cycle
+
+
+def short() -> NDArray[np.float32]:
+    """Return a second of rest, with a short circuit in one frame."""
+    rest = samples()[_REST][:10]
+    rest[5, 0] = _SHORT_A
     return rest
 
 

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from typing import Any
 
+from ubms_tools.board.packing.imports import merge_imports
 from ubms_tools.board.packing.scopes import bound_name, is_private
 from ubms_tools.board.packing.stripping import fill_empty_bodies
 from ubms_tools.board.packing.symbols import Symbol, Symbols, assignments
@@ -38,6 +39,7 @@ class Package(Symbols):
         ]
         tree = ast.Module(body, [])
         fill_empty_bodies(tree)
+        merge_imports(tree)
         return ast.fix_missing_locations(tree)
 
     def _members(self, host: str) -> list[str]:

@@ -7,21 +7,21 @@ if TYPE_CHECKING:
     from .session import Session
 
 
-def worst_ticks_us(session: "Session", frames: bytes) -> "tuple[int, int]":
-    """Play the frames. Return the worst tick without a collection, and the worst with one."""
-    worst_us = {False: 0, True: 0}
+def worst_tick_us(session: "Session", frames: bytes) -> int:
+    """Play the frames, and return the worst tick without a collection."""
     app, watch = session.app, session.ticks
-    tick = app.tick
+    tick, worst_us = app.tick, 0
 
     def timed_tick() -> object:
+        nonlocal worst_us
         files.waited_us = 0
         task = watch.call(tick)
-        collected = task is session.collection
-        worst_us[collected] = max(worst_us[collected], watch.last_us - files.waited_us)
+        if task is not session.collection:
+            worst_us = max(worst_us, watch.last_us - files.waited_us)
         return task
 
     app.tick = timed_tick  # type: ignore[method-assign, assignment]
     with Files() as files:
         session.run(frames, False)
     del app.tick
-    return worst_us[False], worst_us[True]
+    return worst_us

@@ -111,6 +111,7 @@ class Session:
 
             settings = config.load_guard(config_path)
             self.app = assembly.protect(settings, self, self.connect(settings["sources"]), self.store)
+        self.app.protection.store = self.store  # without sources it would write no journal
         for _ in assembly.estimate(self.app, settings, self.store):
             self.now_ms += _FRAME_MS // TICKS_A_FRAME
             self.prepare(0, *first_sample)
