@@ -144,7 +144,7 @@ class Run:
         odd_us, trip_us = self._worst_tick_us(workload.glitch()), self._worst_tick_us(workload.overheating())
         with link.transport.unmounted():
             self._play(workload.overheating())  # until nothing lies above the garbage of those commands
-            self._play(workload.cooling(), watch_heap=True)
+            self._play(workload.cooling())
             collecting_us = link.eval("session.worst_collecting_us")
         for _ in range(_SHORTS):
             link.exec("session.app.protection.clear_faults()")
