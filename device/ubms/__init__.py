@@ -24,8 +24,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ubms.safety.protection import Protection
-
 _runner = Runner()
 
 
@@ -73,22 +71,17 @@ def show() -> None:
 
 def trips() -> "list[dict]":
     """Return the last trips, oldest first."""
+    from ubms.loop.foreground import protection
     from ubms.safety.report import trips
 
-    return trips(_protection())
+    return trips(protection(_runner))
 
 
 def clear_faults() -> "list[str]":
     """End the latches and the waits. Return the faults that stay, because their cause does."""
-    return _protection().clear_faults()
+    from ubms.loop.foreground import protection
 
-
-def _protection() -> "Protection":
-    if _runner.app is None:
-        from ubms.errors import ConfigError
-
-        raise ConfigError("ubms has not started: call ubms.start() first")
-    return _runner.app.protection
+    return protection(_runner).clear_faults()
 
 
 def calibrate(current_a: "float | None" = None, cell_v: "float | list[float] | None" = None) -> dict:

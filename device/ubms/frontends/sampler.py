@@ -26,7 +26,7 @@ _SOON_MS = const(200)
 _LONGEST_STALL_MS = const(5000)
 _FEW = const(4)  # bad cells that are worth mending one by one
 _ABSURD = const(100_000)  # amps or volts that no sensor gives; one that is saturated gives infinity
-_SATURATED = const(8)  # times a quantity's bit: its last reading was beyond what can be counted
+SATURATED = const(8)  # times a quantity's bit: its last reading was beyond what can be counted
 _BOTH = const(3)  # CURRENT | CELLS
 _INFINITY = float("inf")
 _READS = const(5)  # places in Sampler.sums
@@ -78,7 +78,7 @@ class Sampler:
             if blocked > _LONGEST_STEP_MS:  # at once, since the next read may block as well
                 step = max(step, blocked)
         if bad:
-            bad &= ~(fresh | fresh * _SATURATED)
+            bad &= ~(fresh | fresh * SATURATED)
 
         if fresh & CURRENT:
             current_ms = stale_ms[0]
@@ -87,13 +87,13 @@ class Sampler:
                 current_a = reading
             elif abs(reading) < _ABSURD or abs(reading) == _INFINITY:
                 current_a = reading
-                bad |= CURRENT * _SATURATED
+                bad |= CURRENT * SATURATED
             else:
                 bad |= CURRENT
         elif current_ms >= 0:
             current_ms -= step
         measured = current_ms >= 0 and elapsed <= _LONGEST_STALL_MS
-        if bad and bad & (CURRENT | CURRENT * _SATURATED):
+        if bad and bad & (CURRENT | CURRENT * SATURATED):
             measured = False
         if measured:
             dt_ms += elapsed
@@ -114,7 +114,7 @@ class Sampler:
                 if total == _INFINITY:  # above the converter's range, which is an over-voltage
                     high_v = total
                     others = np.sum(self.screened[0]) + np.sum(front.cell_v > _ABSURD) < front.cells
-                    bad |= CELLS if others else CELLS * _SATURATED
+                    bad |= CELLS if others else CELLS * SATURATED
                 else:
                     bad |= CELLS
                 good = _both(good, self.screened[0])
@@ -179,11 +179,6 @@ class Sampler:
     def blocked_for(self, now_ms: int) -> int:
         """Return how many ms of this tick's read have passed with a measurement stale."""
         return min((self.clock.ticks_ms() - now_ms) & TICKS, -min(self.latest[_UNUSABLE + 1 :]))
-
-    def bad_cells(self) -> "list[int]":
-        """Return the numbers, from 1, of the cells whose last reading was implausible or saturated."""
-        cells = self.screened[0] if self.latest[_UNUSABLE] & (CELLS | CELLS * _SATURATED) else ()
-        return [index + 1 for index, good in enumerate(cells) if not good]
 
     def ready(self) -> bool:
         """Whether to take a frame now: it waits for a slow chip's voltages, but not for a failed one's."""

@@ -138,7 +138,7 @@ class Application:
         if not collecting:
             if protection.behind:
                 task = None
-                protection.catch_up()
+                protection.catch_up(False)
             elif task:
                 task.advance(now_ms)
 

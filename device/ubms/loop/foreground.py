@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ubms.loop.runner import Runner
+    from ubms.safety.protection import Protection
 
 _CIRCUITPYTHON = sys.implementation.name == "circuitpython"
 _IDLE_S = 0.1  # well within a watchdog's timeout
@@ -36,6 +37,12 @@ def run(runner: "Runner") -> None:
 def _wait(runner: "Runner") -> None:
     runner.poll()
     time.sleep(0.001 if runner.running else _IDLE_S)
+
+
+def protection(runner: "Runner") -> "Protection":
+    if runner.app is None:
+        raise ConfigError("ubms has not started: call ubms.start() first")
+    return runner.app.protection
 
 
 def calibrate(runner: "Runner", current_a: "float | None", cell_v: "Any") -> dict:

@@ -2,7 +2,7 @@
 
 from ubms.loop.application import TOO_SLOW_MS
 from ubms.safety import faults
-from ubms.safety.report import fault_names
+from ubms.safety.report import bad_cells, fault_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def health(app: "Application") -> dict:
             "too_slow": app.debt_until_ms - app.uptime_ms > TOO_SLOW_MS,
         },
         "faults": fault_names(app.protection),
-        "bad_cells": app.sampler.bad_cells(),
+        "bad_cells": bad_cells(app.sampler),
         "outputs": {"charge": charge, "discharge": discharge},
         "balancing": [index + 1 for index in app.balancer.bleeding] if app.balancer else [],
         "errors": _errors(app),

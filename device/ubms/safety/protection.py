@@ -63,7 +63,7 @@ class Protection:
     def close(self) -> None:
         """Open the outputs, and write what the journal has put off."""
         self.open()
-        self._try_to_tend()
+        self.catch_up(True)
 
     def check(self, now_ms: int, sampler: "Sampler") -> None:
         levels, _, _, _, _, _ = self.state
@@ -149,17 +149,17 @@ class Protection:
         self.uptime = (uptime_ms, now_ms)
         return uptime_ms
 
-    def catch_up(self) -> None:
-        """Do a tick's share of recording a trip: load one module, or when all are there, the rest."""
-        name, _, self.unloaded = self.unloaded.partition(" ")
-        self.behind = bool(name)
+    def catch_up(self, at_once: bool) -> None:
+        """Record the trips `at_once`, or do a tick's share of that: load one module, and at last the rest."""
         try:
-            if name:
+            if self.unloaded and not at_once:
+                name, _, self.unloaded = self.unloaded.partition(" ")
                 __import__("ubms.safety." + name)
             else:
-                self.tend()
+                self.behind = False
+                self.tend(at_once)
         except Exception:
-            pass  # as in _try_to_tend
+            pass  # the loop's next call of `tend` tries again, and reports it
 
     def tend(self, at_once: bool = False) -> None:
         """Record the trips, and write the journal if that is due. Call it about once a second."""
@@ -175,12 +175,6 @@ class Protection:
             self.record.note(recent, active, uptime_ms, self.writes_per_day)
             self.record.keep(self.trips, at_once, may_stall)
 
-    def _try_to_tend(self) -> None:
-        try:
-            self.tend(True)
-        except Exception:
-            pass  # the loop's next call tries again, and reports it
-
     def clear_faults(self) -> "list[str]":
         """End every latch, wait and count of retries. Return the faults that stay, as their cause does."""
         from ubms.safety.faults import names
@@ -191,7 +185,7 @@ class Protection:
             timers = self.record.clear(active, staying, timers)
             self._commit(staying, seen, stamp, timers, past)
         self.busy = True
-        self._try_to_tend()
+        self.catch_up(True)
         return names(self.active() & ~STALE)
 
     @property

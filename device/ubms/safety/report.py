@@ -1,12 +1,14 @@
 """The protection's part of the status, and a fault in words. docs/protection.md describes the fields."""
 
 from ubms.frame import HIGHEST_C, LOWEST_C
-from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
+from ubms.frontends.base import CELLS, STOPS_CHARGE, STOPS_DISCHARGE
+from ubms.frontends.sampler import SATURATED
 from ubms.safety import faults
 from ubms.safety.causes import cause
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ubms.frontends.sampler import Sampler
     from ubms.safety.protection import Protection
 
 _UNITS = {"cell": "%.3f V", "thermistor": "%.1f C", "current": "%.2f A"}
@@ -40,7 +42,7 @@ def report(protection: "Protection") -> dict:
         "fault_details": details,
         "outputs": {"charge": charge, "discharge": discharge},
         "switches": {"charge": not opened & STOPS_CHARGE, "discharge": not opened & STOPS_DISCHARGE},
-        "bad_cells": sampler.bad_cells(),
+        "bad_cells": bad_cells(sampler),
         "temperatures_c": [c if LOWEST_C < c < HIGHEST_C else None for c in front.temperatures_c],
     }
 
@@ -48,6 +50,15 @@ def report(protection: "Protection") -> dict:
 def fault_names(protection: "Protection") -> "list[str]":
     chip = protection.record and protection.record.chip
     return chip.names(protection.active()) if chip else faults.names(protection.active())
+
+
+def bad_cells(sampler: "Sampler") -> "list[int]":
+    """Return the numbers, from 1, of the cells whose last reading was implausible or saturated."""
+    _, _, _, _, _, bad, *_ = sampler.latest
+    good, _, _ = sampler.screened
+    return (
+        [k + 1 for k, is_good in enumerate(good) if not is_good] if bad & (CELLS | CELLS * SATURATED) else []
+    )
 
 
 def trips(protection: "Protection") -> "list[dict]":

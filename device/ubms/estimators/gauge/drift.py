@@ -6,7 +6,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import warm
-from ubms.estimators.gauge import kalman
+from ubms.estimators.gauge import kalman, past
 from ubms.estimators.gauge.states import (
     BIAS,
     DRAIN,
@@ -60,15 +60,18 @@ def rough(cell: "Cell") -> float:
     return 1 / (1 + (_ROUGH_V / cell.ocv_error_v) ** 2)
 
 
-def load_after(load: Load, window: "Window", capacity_ah: float, branch_a: "Array", celsius: float) -> Load:
-    span_s = window.span_s
+def load_after(load: Load, window: "Window", cell: "Cell", branch_a: "Array", celsius: float) -> Load:
+    span_s, capacity_ah = window.span_s, cell.capacity_ah
+    before, revised_c = past.revised(load.past, span_s, window.net / span_s / capacity_ah, cell.tau_s)
     gross_c = window.gross / span_s / capacity_ah
     return Load(
         gross_c + (load.activity_c - gross_c) * exp(-span_s / _ACTIVITY_S),
         gross_c + (load.lasting_c - gross_c) * exp(-span_s / LAG_S),
         warm(load.heat, window.squared / span_s / capacity_ah**2, celsius, span_s),
-        branch_a,
+        revised_c * capacity_ah + branch_a,
         span_s,
+        before,
+        revised_c[-1],
     )
 
 

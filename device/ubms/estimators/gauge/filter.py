@@ -7,7 +7,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import HYSTERESIS, R0, SHIFT, arrhenius
-from ubms.estimators.gauge import curves, drift, ends, kalman, trust, voltage
+from ubms.estimators.gauge import curves, drift, ends, kalman, past, trust, voltage
 from ubms.estimators.gauge.states import (
     BIAS,
     DRAIN,
@@ -77,7 +77,7 @@ class Filter:
     ) -> "Slices":
         """Return the belief after a window that moved the SOC by `counted`, and the check now Due."""
         cell, span_s, before, learned = self.cell, window.span_s, last.belief.load, last.belief.curves
-        load = drift.load_after(before, window, cell.capacity_ah, branch_a, temperature_c)
+        load = drift.load_after(before, window, cell, branch_a, temperature_c)
         core_c = temperature_c + cell.heating_k * load.heat
         if FINE:
             yield
@@ -150,6 +150,11 @@ class Filter:
         belief = Belief(belief.x, belief.carry, covariance, belief.side, belief.load, watched, learned)
         slope = np.maximum(reading.slope, cell.ocv_error_v / cell.blur)
         slope *= slope
+        # The first SOC came from a voltage that held more or less of a load than was thought.
+        drift.widen(
+            covariance.variance[SOC],
+            (past.DOUBT * belief.load.revised_c * due.conditions.slow_v) ** 2 / slope,
+        )
         return Checked(belief, soc_sigma(belief, reading.curve_error / slope), held_s, turn)
 
     def learn_drain(self, belief: Belief, drain: "Array", sigma: "Array", used: "Array") -> "Slices":

@@ -32,8 +32,9 @@ _ERROR_A_KELVIN = const(0.0071)  # of resistance, beyond the temperatures that t
 Belief = namedtuple("Belief", "x carry covariance side load trust curves")
 
 # Of the pack: the mean absolute C-rate of the last minute and of the last few, the heat as cell.warm
-# gives it, the current in each RC branch, and the span of the last window.
-Load = namedtuple("Load", "activity_c lasting_c heat branch_a span_s")
+# gives it, the current in each RC branch, and the span of the last window. past is that module's own, and
+# revised_c what it last added to the slowest branch.
+Load = namedtuple("Load", "activity_c lasting_c heat branch_a span_s past revised_c")
 
 
 def beyond_k(cell: "Cell", temperature_c: float) -> float:

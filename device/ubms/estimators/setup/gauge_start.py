@@ -108,10 +108,13 @@ def _lag_c(cell: "Cell", frame: "Frame") -> float:
     return _REST_LAG_C + _LOAD_LAG_SHARE * min(abs(frame.current_a) / cell.capacity_ah, 1)
 
 
+def _fresh(soc: "Array") -> "Array":
+    return np.exp((soc - 1.0) * (1 / _FRESH_SOC))
+
+
 def _loaded(frame: "Frame", soc: "Array", saved: dict) -> "Array":
     """Return the share of `first_branches` that a cell has: one that is still full has only just begun."""
-    fresh = np.exp((soc - 1.0) * (1 / _FRESH_SOC))
-    return 1.0 - fresh * float(frame.current_a > 0 and "branch_a" not in saved)
+    return 1.0 - _fresh(soc) * float(frame.current_a > 0 and "branch_a" not in saved)
 
 
 def first_branches(cell: "Cell", frame: "Frame", saved: dict) -> "Array":
@@ -257,7 +260,10 @@ def begin(gauge: Gauge, frame: "Frame", found: Found, saved: dict) -> "Slices":
     activity_c = abs(frame.current_a) / cell.capacity_ah
     heat = warm(0.0, min(activity_c, 1) ** 2, frame.temperature_c, 3600)
     branch_a = first_branches(cell, frame, saved) * np.mean(_loaded(frame, soc, saved))
-    load = Load(activity_c, activity_c, heat, branch_a, 0.0)
+    # A full pack has had no load yet, and a saved SOC owes nothing to the first voltage.
+    share = _LASTING_SHARE * np.mean((1.0 - _fresh(soc)) * (1.0 - stayed))
+    past = (share, 0.0, min(max(frame.current_a / cell.capacity_ah, -1), 1))
+    load = Load(activity_c, activity_c, heat, branch_a, 0.0, past, 0.0)
     trust = Trust(zero, zero + 1.0, zero if corrections is None else saved["distrust"] * stayed, zero)
     if corrections is None:
         corrections = np.zeros((curves.ROWS, len(cell.soc)))

@@ -26,7 +26,7 @@ JOINED = {
     "ubms.loop.setup": "first_state",
     "ubms.estimators": "recent load engine",
     "ubms.estimators.sensors": "steps trends",
-    "ubms.estimators.gauge": "states kalman drift curves ends",
+    "ubms.estimators.gauge": "states kalman past drift curves ends",
     "ubms.estimators.gauge.trust": "..voltage",
     "ubms.estimators.gauge.counter": "..filter",
     "ubms.estimators.soh": "history charge_curve factors",
