@@ -21,5 +21,6 @@ def revised(past: tuple, span_s: float, current_c: float, tau_s: "Array") -> "tu
     """
     share, age_s, mean_c = past
     age_s += span_s
-    change_c = (min(max(current_c, -1), 1) - mean_c) * span_s / (age_s + _FIRST_READING_S)
-    return (share, age_s, mean_c + change_c), np.exp(-age_s / tau_s) * (share * change_c)
+    now_c = mean_c + (current_c - mean_c) * span_s / (age_s + _FIRST_READING_S)
+    change_c = min(max(now_c, -1), 1) - min(max(mean_c, -1), 1)  # a heavier load seldom lasts
+    return (share, age_s, now_c), np.exp(-age_s / tau_s) * (share * change_c)
