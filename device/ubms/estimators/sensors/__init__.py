@@ -33,9 +33,9 @@ def check(state: State, cell: "Cell", frame: "Frame", estimate: "Estimate", warn
         if not (odd or later.odd):
             return State(after, later, gap_s, None), frame
     if "handling" not in globals():  # it is loaded a part in each tick
-        for name in (".warnings", ".doubt", ".stand_in", ".suspicions", ".handling"):
+        for name in ("warnings", "doubt", "stand_in", "suspicions", "handling"):
             yield
-            __import__(__name__ + name)
+            __import__(__name__ + "." + name)
         yield
     from ubms.estimators.sensors.handling import handle
 

@@ -25,7 +25,6 @@ JOINED = {
     "ubms.loop": "task application estimation storage ..hal.marking",
     "ubms.loop.setup": "first_state",
     "ubms.estimators": "recent load engine",
-    "ubms.estimators.setup": "methods",
     "ubms.estimators.sensors": "steps trends",
     "ubms.estimators.gauge": "states kalman past drift curves ends",
     "ubms.estimators.gauge.trust": "..voltage",
