@@ -40,15 +40,18 @@ def launch(runner: "Runner", source: "str | dict | None") -> None:
         raise ConfigError("the start failed with " + reason)
 
 
-def _check_beside(runner: "Runner", source: "str | dict | None") -> dict:
-    """Check all of a config while the old one protects: a typo must not stop a working pack."""
-    from ubms.boot import config
-    from ubms.hal.heap import PARSING_BYTES, LowHeap
+def _check_beside(runner: "Runner", source: "str | dict | None") -> "dict | None":
+    """Check all of a config while the old one protects: a typo must not stop a working pack.
 
+    Return None if the heap has no room for that.
+    """
     app = runner.app
     assert app
     app.hold(_LONGEST_CHECK_MS)  # on a slow board its estimators would leave little time for this
     try:
+        from ubms.boot import config
+        from ubms.hal.heap import PARSING_BYTES, LowHeap
+
         with LowHeap(2 * PARSING_BYTES):  # beside the old application, each collection takes longer
             settings = _guard_settings(source)
             runner.poll()
@@ -56,6 +59,9 @@ def _check_beside(runner: "Runner", source: "str | dict | None") -> dict:
     except ConfigError as error:
         runner.start_error = str(error)
         raise
+    except MemoryError:
+        print("ubms: no room to check the config beside the running loop, so that stops first")
+        return None
     finally:
         app.hold(0)
 

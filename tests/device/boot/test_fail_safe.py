@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import nullcontext
 
 import pytest
 from support.paths import GOLDEN
@@ -122,6 +123,26 @@ def test_mpremotes_soft_reset_turns_everything_off_at_once(tmp_path):
         rig.board.soft_reset(raw=True)
         assert not any(rig.on)
         assert not [name for name in rig.board.modules if "estimators" in name]
+
+
+@pytest.mark.parametrize("typo", [{}, {"celz": 4}])
+def test_a_second_start_with_no_room_beside_the_loop_stops_that_first(tmp_path, typo):
+    with running_board(tmp_path) as rig:
+        ubms, config = rig.board.load("ubms"), rig.board.load("ubms.boot.config")
+        old, load_guard = ubms._runner.app, config.load_guard
+
+        def scarce(path):
+            if not old.closed:
+                raise MemoryError("memory allocation failed")
+            return load_guard(path)
+
+        config.load_guard = scarce
+        write("config.json", json.dumps(CONFIG | typo))(rig)
+        with pytest.raises(ValueError, match="celz") if typo else nullcontext():
+            ubms.start()
+        rig.board.run(3)
+        assert old.closed and any(rig.on) != bool(typo)
+        assert "no room to check" in rig.printed
 
 
 def test_ctrl_d_turns_everything_off_and_protection_runs_again(tmp_path):
