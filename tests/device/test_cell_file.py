@@ -64,6 +64,7 @@ def test_presets_rescale_like_cells_in_parallel(name):
     ("change", "message"),
     [
         (lambda cell: cell.update(version=3), "newer ubms"),
+        (lambda cell: cell.update(version="1"), 'version must be a number from 1 to 2, not "1"'),
         (lambda cell: cell.update(capacity_ah="2"), "capacity_ah must be a number from"),
         (lambda cell: cell.update(capacity=2), "capacity is not a known key"),
         (lambda cell: cell.pop("tau_s"), "tau_s is missing"),

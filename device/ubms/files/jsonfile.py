@@ -55,7 +55,8 @@ def check_format(document: "Any", kind: str, version: int = 1) -> dict:
     if type(found) not in (int, float) or found not in range(1, version + 1):
         newer = isinstance(found, int) and found > version
         hint = ": the file is from a newer ubms, so upgrade" if newer else ""
-        raise ConfigError("version must be %d, not %s%s" % (version, json.dumps(found), hint))
+        known = "a number from 1 to %d" % version if version > 1 else "1"
+        raise ConfigError("version must be %s, not %s%s" % (known, json.dumps(found), hint))
     return document
 
 
