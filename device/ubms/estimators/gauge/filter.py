@@ -77,10 +77,10 @@ class Filter:
     ) -> "Slices":
         """Return the belief after a window that moved the SOC by `counted`, and the check now Due."""
         cell, span_s, before, learned = self.cell, window.span_s, last.belief.load, last.belief.curves
-        load = drift.load_after(before, window, cell, branch_a, temperature_c)
-        core_c = temperature_c + cell.heating_k * load.heat
         if FINE:
             yield
+        load = drift.load_after(before, window, cell, branch_a, temperature_c)
+        core_c = temperature_c + cell.heating_k * load.heat
         table, sigmas = cell.table(core_c), unlearned(cell, self.dead_band_c, core_c)
         yield
         fast_v, _, slow_v = self.drops_v(table)
