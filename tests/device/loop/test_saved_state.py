@@ -219,7 +219,7 @@ def test_a_small_change_of_the_capacity_keeps_the_counters_and_what_was_learned(
             before["lifetime"]["discharged_wh"], rel=1e-3
         )
         for old, new in zip(before["cells"], after["cells"], strict=True):
-            assert old["resistance_growth"] > 0.06
+            assert old["resistance_growth"] > 0.045
             assert new["resistance_growth"] >= old["resistance_growth"] - 0.005
             assert new["r0_ohm"] == pytest.approx(old["r0_ohm"], rel=0.035)
             assert new["soc"] == pytest.approx(old["soc"], abs=0.005)

@@ -260,8 +260,8 @@ def begin(gauge: Gauge, frame: "Frame", found: Found, saved: dict) -> "Slices":
     activity_c = abs(frame.current_a) / cell.capacity_ah
     heat = warm(0.0, min(activity_c, 1) ** 2, frame.temperature_c, 3600)
     branch_a = first_branches(cell, frame, saved) * np.mean(_loaded(frame, soc, saved))
-    # A full pack has had no load yet, and a saved SOC owes nothing to the first voltage.
-    share = _LASTING_SHARE * np.mean((1.0 - _fresh(soc)) * (1.0 - stayed))
+    # A pack with a full cell has had no load yet, and a saved SOC owes nothing to the first voltage.
+    share = _LASTING_SHARE * np.min((1.0 - _fresh(soc)) * (1.0 - stayed))
     past = (share, 0.0, min(max(frame.current_a / cell.capacity_ah, -1), 1))
     load = Load(activity_c, activity_c, heat, branch_a, 0.0, past, 0.0)
     trust = Trust(zero, zero + 1.0, zero if corrections is None else saved["distrust"] * stayed, zero)
