@@ -5,8 +5,9 @@ from collections import namedtuple
 from micropython import const
 
 from ubms.safety import faults
+from ubms.safety.bypass import VOLTAGES
 from ubms.safety.delays import CURRENTS
-from ubms.safety.faults import OVER_VOLTAGE, SHORT_CIRCUIT, UNDER_VOLTAGE
+from ubms.safety.faults import SHORT_CIRCUIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -75,5 +76,5 @@ def grown_ms(history: History, bit: int, first_ms: int) -> int:
     count, _ = history.repeats.get(bit, (0, 0))
     if count <= 1:
         return first_ms
-    wait_ms = max(first_ms, _SECOND_VOLTAGE_WAIT_MS // 2 if bit & (OVER_VOLTAGE | UNDER_VOLTAGE) else 0)
+    wait_ms = max(first_ms, _SECOND_VOLTAGE_WAIT_MS // 2 if bit & VOLTAGES else 0)
     return max(min(wait_ms << min(count - 1, _DOUBLINGS), _LONGEST_WAIT_MS), first_ms)

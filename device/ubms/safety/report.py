@@ -20,7 +20,7 @@ def report(protection: "Protection") -> dict:
     latched = record.history.latched if record else 0
     names = fault_names(protection)
     at_trip = {entry["fault"]: entry for entry in trips(protection)} if names else {}
-    sensors = (front.current_a, front.cell_v, front.temperatures_c) if names else ()
+    sensors = (front.current_a, front.cell_v, front.temperatures_c)
     details = []
     for name in names:
         detail = cause(name, protection.rules, sampler.latest, sensors, front)
