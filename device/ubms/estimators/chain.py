@@ -30,7 +30,7 @@ State = namedtuple(
 _UNMEASURED_SIGMA = const(0.09)  # of the rated capacity: a used cell, or an optimistic label
 _SHORT_FRAME_S = const(0.5)  # a shorter frame has ticks for only one long step
 # Other long jobs have a turn in every third frame from the method's long step. The loop collects garbage
-# after those, so a turn finds the heap's small holes filled. Just after one it would be three times slower.
+# after those, so most turns find the heap's small holes filled. Just after one, a turn is three times slower.
 _CALM_S = const(0.25)
 _ALL_JOBS = const(4)  # the identifier's three, and a measured capacity
 _LEAST_RESISTANCE, _MOST_RESISTANCE = 0.2, 8.0  # over the cell file's, that the power limits will believe
@@ -78,7 +78,8 @@ class Chain:
             method = yield from self.method.step(method, frame, rc, health.capacity_ah)
             branch_a = relax(branch_a, self.cell.tau_s, frame.current_a, frame.dt_s)
         if self.identifier:
-            jobs, calm_s = self._turn(calm_s, frame.dt_s, method.soc_sigma is not soc_sigma)
+            corrected = method.soc_sigma is not soc_sigma or due is not state.due
+            jobs, calm_s = self._turn(calm_s, frame.dt_s, corrected)
             if jobs and measured:
                 yield
                 method = yield from self.method.learn_capacity(method, *measured)

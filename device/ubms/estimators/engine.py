@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ubms.numeric import Slices
 
 _CUT_V = const(0.02)  # from cell_min_v: loads that switch themselves off differ by that much
+_SHORT_S = const(0.35)  # of a frame
 
 # frame is as it was measured. The rest are the parts' own states; curve is None without an SOH model.
 State = namedtuple("State", ("soc", "soc_sigma", "frame", "gauge", "curve", "recent", "load", "sensors"))
@@ -24,8 +25,14 @@ class Engine:
     """Made by engine_setup.build."""
 
     def __init__(
-        self, cell: "Cell", estimator: "Estimator", curve: "charge_curve.ChargeCurve | None", limits: dict
+        self,
+        cell: "Cell",
+        estimator: "Estimator",
+        curve: "charge_curve.ChargeCurve | None",
+        limits: dict,
+        staged: bool,
     ) -> None:
+        self.staged = staged
         self.cell = cell
         self.estimator = estimator
         self.curve = curve
@@ -45,6 +52,7 @@ class Engine:
                 curve = yield from self.curve.step(
                     curve, frame, lambda: self.estimator.health(gauge).offset_a, busy
                 )
+                busy = busy or frame.dt_s < _SHORT_S  # nor the heap for both that and what follows
             if curve.fresh is not None and not busy:
                 rated_ah = self.curve.capacity_ah
                 measured_ah, sigma_ah = curve.soh * rated_ah, curve.soh_sigma * rated_ah
@@ -53,6 +61,12 @@ class Engine:
                 yield
         now, lately = self.follow(state, frame, gauge)
         return State(gauge.soc, gauge.soc_sigma, measured, gauge, curve, now, lately, screened)
+
+    def wants_room(self, before: State, after: State) -> bool:
+        """Whether this step was one that leaves much garbage, or the next will be."""
+        return self.staged and (
+            after.gauge.due is not before.gauge.due or bool(after.curve and after.curve.fresh is not None)
+        )
 
     def follow(self, state: State, frame: "Frame", gauge: "Estimate") -> "tuple[recent.Recent, load.Load]":
         rated_ah = self.cell.capacity_ah
@@ -64,7 +78,7 @@ class Engine:
         return now, lately
 
     def snapshot(self, state: State) -> dict:
-        """Return the arrays to keep through a reset; engine_setup.start takes them back."""
+        """Return the arrays to keep through a reset; engine_start takes them back."""
         saved = self.estimator.learned(state.gauge)
         saved.update(soc=state.soc, soc_sigma=state.soc_sigma, branch_a=state.gauge.branch_a)
         saved.update(load.kept(state.load))

@@ -30,7 +30,7 @@ Moment = namedtuple("Moment", "low_v cell_v drive soc")
 
 
 def kept(load: Load) -> dict:
-    """Return what engine_setup takes back after a reset."""
+    """Return what engine_start takes back after a reset."""
     values = np.array((load.mean_a, load.square) + (load.end or ()))
     return {"load": values, "peak": np.maximum(load.peak, load.old_peak)}
 

@@ -73,7 +73,12 @@ class Power:
             yield
             trial_a = max(min(trial_a, high_a), low_a)
             ohm = self._step_v(trial_a * way, seconds, kept, self.doubt) / (trial_a * way)
-            ohm = np.maximum(ohm + self._knee_v(way, trial_a * seconds / 3600) / trial_a, 1e-9)
+            if present.engine.staged:
+                yield
+            knee_v = self._knee_v(way, trial_a * seconds / 3600)
+            if present.engine.staged:
+                yield
+            ohm = np.maximum(ohm + knee_v / trial_a, 1e-9)
             cell_a = (relaxed_v - limit_v) * (way / _MARGIN) / ohm
             current_a, limit, by_cell = min((np.min(cell_a), "voltage", cell_a), bound)
             if abs(max(current_a, _LEAST_TRIAL_C * rated_ah) - trial_a) <= _AGREED * trial_a:

@@ -119,10 +119,17 @@ def summarising(engine: "Engine", state: "State", outputs: tuple) -> "Slices":
 
 def cell_columns(engine: "Engine", state: "State") -> list:
     """Return (name, array across the cells) for each value that a cell has."""
+    return finish(listing_cells(engine, state))
+
+
+def listing_cells(engine: "Engine", state: "State") -> "Slices":
+    """As `cell_columns`, in slices that each fit in a tick."""
     from ubms.estimators.present import Present
 
     present = Present(engine, state)
+    yield
     rc, rated_ah = present.circuit(), engine.cell.capacity_ah
+    yield
     columns = [
         ("voltage_v", state.frame.cell_v),
         ("soc", np.clip(state.soc, 0.0, 1.0)),

@@ -7,21 +7,20 @@ from ulab import numpy as np
 
 from ubms.cell import relax, saturate
 from ubms.estimators.gauge.drift import UNKNOWN_SOC
-from ubms.estimators.gauge.filter import Checked
+from ubms.estimators.gauge.filter import Checked, Due
 from ubms.estimators.gauge.states import DRAIN, FAST, MIDDLE, OFFSET, SOC, STANDBY
 from ubms.frame import Health
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.estimators.gauge.filter import Due, Filter
+    from ubms.estimators.gauge.filter import Filter
     from ubms.frame import Frame
     from ubms.numeric import Array, Slices
 
 _WINDOW_S = const(3.95)  # a mean over this long hides a voltage that trails the current
-# A short frame has neither the ticks nor the heap for a whole check, so a collection comes between its
-# halves. Large arrays are slow to find room for until a frame has filled the holes that this opens.
+# A shorter frame has neither the ticks nor the heap for a whole check. That then takes three frames, after
+# one that announces it, so that the loop can collect the garbage before and after each.
 _SHORT_S = const(0.35)
-_PAUSE_S = const(0.15)
 _GAP_C = const(0.5)  # the least load that is feared while the current is unknown
 _LEAST_RESISTANCE = const(0.1)  # of the file's
 
@@ -30,30 +29,33 @@ _LEAST_RESISTANCE = const(0.1)  # of the file's
 Window = namedtuple("Window", "span_s hidden_s net gross squared saturated volts valid bled lost")
 _EMPTY = Window(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, None, None, 0.0)
 
-# branch_a is the current in each RC branch. counter turns the window's sums into SOC.
-# due is the half of a check that was left for a later frame, or None.
+# branch_a is the current in each RC branch. counter has the states that turn the window's sums into SOC.
+# due is the next stage of a check: True if the window is about to close, a Due, an Update, or else None.
 State = namedtuple("State", "soc soc_sigma branch_a window counter checked due")
 
 
 class Gauge:
     """Made by gauge_start.build."""
 
-    def __init__(self, filter: "Filter", middle_share: float) -> None:
-        """`middle_share` is the part of the resistance that MIDDLE scales, of all that FAST does."""
+    def __init__(self, filter: "Filter", middle_share: float, staged: bool = False) -> None:
+        """`middle_share` is the part of the resistance that MIDDLE scales, of all that FAST does.
+
+        If `staged`, a check takes several frames however long they are.
+        """
+        self.staged = staged
         self.cell, self.filter, self.middle_share = filter.cell, filter, middle_share
 
     def settle(self, checked: Checked, due: "Due | None" = None) -> State:
         """Return the state at the start of a window."""
         x = checked.belief.x
-        per_cs = x[DRAIN] * (1 / 3600)
-        per_hidden_s = (x[OFFSET] + x[STANDBY]) * per_cs if self.filter.dead_band_c else None
-        counter = (x[SOC], per_cs * (-1 / self.cell.capacity_ah), x[OFFSET] * per_cs, per_hidden_s)
+        counter = (x[SOC], x[DRAIN], x[OFFSET], x[STANDBY] if self.filter.dead_band_c else None)
         return State(x[SOC], checked.sigma, checked.belief.load.branch_a, _EMPTY, counter, checked, due)
 
     def step(self, state: State, frame: "Frame") -> "Slices":
         dt_s, current_a, valid = frame.dt_s, frame.current_a, frame.valid
-        if state.due and (state.window.span_s + dt_s > _PAUSE_S or frame.gap_s):
-            state = self._amended(state, (yield from self.filter.check(state.checked, state.due)), None)
+        short = self.staged or dt_s + frame.gap_s < _SHORT_S
+        if state.due and state.due is not True:
+            state = yield from (self._next_stage if short else self._finished)(state)
         span_s, hidden_s, net, gross, squared, saturated, volts, was_valid, bled, lost = state.window
         checked, soc_sigma = state.checked, state.soc_sigma
         if was_valid is not None:
@@ -75,36 +77,49 @@ class Gauge:
         volts = frame.cell_v * dt_s + volts
         window = Window(span_s, hidden_s, net, gross, squared, saturated, volts, valid, bled, lost)
         branch_a = relax(state.branch_a, self.cell.tau_s, current_a, dt_s)
-        start, per_as, per_s, per_hidden_s = state.counter
-        counted = per_as * (net if bled is None else bled + net)
-        counted += per_s * span_s
+        start, drain, offset_c, standby_c = state.counter
+        counted = offset_c * ((span_s - hidden_s) / 3600)
+        counted -= (net if bled is None else bled + net) / (3600 * self.cell.capacity_ah)
         if hidden_s:
-            counted -= per_hidden_s * hidden_s
-        if span_s < _WINDOW_S:
+            counted -= standby_c * (hidden_s / 3600)
+        counted *= drain
+        if span_s < _WINDOW_S or (short and state.due is not True):
             counted += start
-            return State(counted, soc_sigma, branch_a, window, state.counter, checked, state.due)
+            due = state.due or (short and span_s + dt_s >= _WINDOW_S) or None
+            return State(counted, soc_sigma, branch_a, window, state.counter, checked, due)
         belief, due = yield from self.filter.advance(checked, window, counted, branch_a, frame.temperature_c)
-        checked = Checked(belief, soc_sigma * 1.0, checked.held_s, checked.turn)
-        if dt_s < _SHORT_S:
-            return self.settle(checked, due)
+        state = self.settle(Checked(belief, soc_sigma, checked.held_s, checked.turn), due)
+        return state if short else self.settle((yield from self._finished(state)).checked)
+
+    def _next_stage(self, state: State) -> "Slices":
+        """Return the state after the stage of a check that is due."""
         yield
-        return self.settle((yield from self.filter.check(checked, due)))
+        if isinstance(state.due, Due):
+            return State(*state[:-2] + (yield from self.filter.weigh(state.checked, state.due)))
+        return self._amended(state, (yield from self.filter.correct(state.checked, state.due)))
+
+    def _finished(self, state: State) -> "Slices":
+        """Return the state after all that is left of a check."""
+        while state.due and state.due is not True:
+            state = yield from self._next_stage(state)
+        return state
 
     def learn_capacity(
         self, state: State, capacity_ah: "Array", sigma_ah: "Array", used: "Array"
     ) -> "Slices":
         """Take in a measured capacity for each cell where `used` is 1.0."""
+        state = yield from self._finished(state)  # an Update holds only for its own belief
         drain, checked = self.cell.capacity_ah / capacity_ah, state.checked
         belief = yield from self.filter.learn_drain(
             checked.belief, drain, drain * sigma_ah / capacity_ah, used
         )
-        return self._amended(state, Checked(belief, checked.sigma, checked.held_s, checked.turn), state.due)
+        return self._amended(state, Checked(belief, checked.sigma, checked.held_s, checked.turn))
 
-    def _amended(self, state: State, checked: Checked, due: "Due | None") -> State:
+    def _amended(self, state: State, checked: Checked) -> State:
         """Return the state with a new belief about the start of its window."""
         soc_sigma = state.soc_sigma if state.window.lost else checked.sigma
         return State(
-            state.soc, soc_sigma, state.branch_a, state.window, self.settle(checked).counter, checked, due
+            state.soc, soc_sigma, state.branch_a, state.window, self.settle(checked).counter, checked, None
         )
 
     def health(self, state: State) -> Health:

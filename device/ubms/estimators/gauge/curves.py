@@ -36,17 +36,19 @@ def unseen(cell: "Cell", belief: "Belief") -> "Array":
     return cell.at(belief.x[SOC], 1.0 - seen * _LEARNABLE)
 
 
-def learn(
-    cell: "Cell", belief: "Belief", reading: "Reading", k: int, passed: float, slow_error: float
-) -> "Array":
+def lesson(reading: "Reading", k: int, slow_error: float) -> tuple:
+    """Return what `learn` needs of a reading of cell `k`."""
+    return reading.curve_error[k], reading.slope[k], (reading.slow_v[k] * slow_error) ** 2, reading.bias_v[k]
+
+
+def learn(cell: "Cell", belief: "Belief", lesson: tuple, k: int, passed: float) -> "Array":
     """Return the curves after cell `k` has passed so much SOC, and take what they gain out of BIAS."""
-    x, error = belief.x, reading.curve_error[k]
-    from_soc = reading.slope[k] ** 2 * belief.covariance.variance[SOC][k]
+    x, (error, slope, from_load, bias_v) = belief.x, lesson
+    from_soc = slope**2 * belief.covariance.variance[SOC][k]
     if not passed or from_soc > _TEACHES * error:
         return belief.curves
-    from_load = (reading.slow_v[k] * slow_error) ** 2
     share = min(passed * _A_CYCLE, _MOST_SHARE) * error / (error + _CAUTION * (from_soc + from_load))
-    soc, side, error_v = x[SOC][k], belief.side[k], x[BIAS][k] * reading.bias_v[k]
+    soc, side, error_v = x[SOC][k], belief.side[k], x[BIAS][k] * bias_v
     point = 1
     while cell.soc[point] < soc and point < len(cell.soc) - 1:
         point += 1

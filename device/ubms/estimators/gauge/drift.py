@@ -100,7 +100,8 @@ def advance(
     if load.branch_a[-1] < 0:
         side += belief.x[SIDE] - x[SIDE]
     side = np.clip(side, -1.0, 1.0)
-    covariance = kalman.faded(belief.covariance, kept, SIDE)
+    yield
+    covariance = yield from kalman.faded(belief.covariance, kept, SIDE)
     yield
     drain = x[DRAIN]
     gains = [(DRAIN, counted / drain), (OFFSET, drain * (hours - hidden_hours))]
@@ -121,6 +122,7 @@ def advance(
     stale -= variance
     stale *= np.array([min(one, 1.0) for one in shares[: len(x)]]).reshape((len(x), 1))
     variance += np.maximum(stale, 0.0)
+    yield
 
     for k, steady in (
         (SIDE, _SIDE_VARIANCE + _SIDE_OF_BLUR * cell.blur),
@@ -132,6 +134,7 @@ def advance(
     entry = variance[SOC]
     entry += cycled * _COUNT_VARIANCE
     if window.lost:
+        yield
         # A missed load keeps its direction, so the sigmas of one gap after another add up.
         widen(entry, (np.sqrt(abs(entry)) * 2.0 + window.lost) * window.lost)
         missed_c = min(_MISSED_C * window.lost, 1.0)

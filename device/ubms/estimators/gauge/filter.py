@@ -57,6 +57,17 @@ Checked = namedtuple("Checked", "belief sigma held_s turn")
 # span of the window before.
 Due = namedtuple("Due", "conditions span_s pace_s current_c valid passed strain")
 
+# What that voltage has to teach. It outlives a collection, so it holds as few arrays as it can.
+#   cross, error, variance, valid   the measurement, as Filter._correct takes it
+#   there          None far from any end, and else 1.0 for each cell that is at one
+#   ordinary       1.0 for each cell whose measurement is its voltage
+#   kept           the least share of SOC's variance that those keep
+#   lesson         for the curves; slope and curve_error are as in a Reading
+#   first_error_v  of the voltage that gave the first SOC: it held more or less of a load than was thought
+Update = namedtuple(
+    "Update", "cross error variance valid there ordinary kept passed lesson slope curve_error first_error_v"
+)
+
 
 class Filter:
     """Made by gauge_start.build."""
@@ -82,7 +93,8 @@ class Filter:
         load = drift.load_after(before, window, cell, branch_a, temperature_c)
         core_c = temperature_c + cell.heating_k * load.heat
         table, sigmas = cell.table(core_c), unlearned(cell, self.dead_band_c, core_c)
-        yield
+        if FINE:
+            yield
         fast_v, _, slow_v = self.drops_v(table)
         # Integrating a branch's equation over the window gives its mean current from the two ends.
         branches = (before.branch_a - branch_a) * cell.tau_s + window.net
@@ -104,63 +116,79 @@ class Filter:
         yield
         return (yield from drift.advance(cell, last.belief, window, counted, load, sigmas, slow_v)), due
 
-    def check(self, last: Checked, due: Due) -> "Slices":
-        """Return what is Checked once the voltage of a window has corrected the belief after it."""
+    def weigh(self, last: Checked, due: Due) -> "Slices":
+        """Hold the voltage of a window against the belief after it. Return a Checked, and its Update."""
         cell, belief = self.cell, last.belief
         reading = yield from voltage.compare(cell, belief, due.conditions)
-        belief, lost = trust.relocated(cell, belief, reading, due)
+        belief, lost = yield from trust.relocated(cell, belief, reading, due)
         valid = due.valid - lost
         slopes, error, noise = reading.slopes, reading.error_v, trust.noise(belief.trust, reading, due.span_s)
-        yield
+        if FINE:
+            yield
         held_s = there = 0.0
         end = ends.reached(cell, belief, due, last.held_s)
         if end:
             held_s, there, _, _, _ = end
             if not isinstance(there, float):
                 belief, slopes, error, noise = ends.measured(belief, end, slopes, error, noise)
-            if FINE:
-                yield
+            yield
         cross = yield from kalman.times(belief.covariance, slopes, FINE)
         slopes *= cross
         explained = abs(np.sum(slopes, axis=0))
         yield
         ordinary = (1.0 - there) * valid
-        belief, watched = trust.watch(cell, belief, reading, explained, due, ordinary, lost)
-        yield
+        belief, watched = yield from trust.watch(cell, belief, reading, explained, due, ordinary, lost)
         noise += explained
-        willing, drain, offset = trust.shares(belief, watched, error, noise)
-        if end:  # which teaches all that it can, at first
+        x, carry, covariance, side, load, _, learned = belief
+        belief = Belief(x, carry, covariance, side, load, watched, learned)
+        turn = (last.turn + 1) % len(noise)
+        return Checked(belief, last.sigma, held_s, turn), Update(
+            cross,
+            error,
+            noise,
+            valid,
+            there if end else None,
+            ordinary,
+            exp(-due.span_s / _SETTLES_S),
+            due.passed,
+            curves.lesson(reading, turn, due.conditions.sigmas[SLOW]),
+            reading.slope,
+            reading.curve_error,
+            past.DOUBT * load.revised_c * due.conditions.slow_v,
+        )
+
+    def correct(self, weighed: Checked, update: Update) -> "Slices":
+        """Return what is Checked once the Update has been applied."""
+        cell, (belief, _, held_s, turn) = self.cell, weighed
+        cross, error, variance, valid, there, ordinary, kept, passed, *_ = update
+        willing, drain, offset = trust.shares(belief, error, variance)
+        if there is not None:  # an end teaches all that it can, at first
             for share in (drain, offset):
                 share += (1.0 - share) * there - (held_s > ends.FIRST_S) * 1.0
         if FINE:
             yield
         change, covariance = yield from self._correct(
-            belief.covariance, cross, error, noise, valid, drain, offset
+            belief.covariance, cross, error, variance, valid, drain, offset
         )
         yield
-        least = belief.covariance.variance[SOC] * (ordinary * exp(-due.span_s / _SETTLES_S))
+        least = belief.covariance.variance[SOC] * (ordinary * kept)
         covariance.variance[SOC] = np.maximum(covariance.variance[SOC], least)
-        belief = yield from self._moved(belief, change, covariance, due.passed, 1.0 - (held_s > 0.0) * 1.0)
-        if FINE:
-            yield
-        turn = (last.turn + 1) % len(willing)
-        willing *= due.passed
+        belief = yield from self._moved(belief, change, covariance, passed, 1.0 - (held_s > 0.0) * 1.0)
+        yield
+        willing *= passed
         willing *= ordinary
-        learned = curves.learn(cell, belief, reading, turn, willing[turn], due.conditions.sigmas[SLOW])
-        belief = Belief(belief.x, belief.carry, covariance, belief.side, belief.load, watched, learned)
-        slope = np.maximum(reading.slope, cell.ocv_error_v / cell.blur)
+        learned = curves.learn(cell, belief, update.lesson, turn, willing[turn])
+        belief = Belief(belief.x, belief.carry, covariance, belief.side, belief.load, belief.trust, learned)
+        slope = np.maximum(update.slope, cell.ocv_error_v / cell.blur)
         slope *= slope
-        # The first SOC came from a voltage that held more or less of a load than was thought.
-        drift.widen(
-            covariance.variance[SOC],
-            (past.DOUBT * belief.load.revised_c * due.conditions.slow_v) ** 2 / slope,
-        )
-        return Checked(belief, soc_sigma(belief, reading.curve_error / slope), held_s, turn)
+        drift.widen(covariance.variance[SOC], update.first_error_v**2 / slope)
+        return Checked(belief, soc_sigma(belief, update.curve_error / slope), held_s, turn)
 
     def learn_drain(self, belief: Belief, drain: "Array", sigma: "Array", used: "Array") -> "Slices":
         """Return the belief after a measurement of DRAIN, for each cell where `used` is 1.0."""
         cross, error = kalman.column(belief.covariance, DRAIN, 1.0), drain - belief.x[DRAIN]
-        yield
+        if FINE:
+            yield
         change, covariance = yield from self._correct(
             belief.covariance, cross, error, cross[DRAIN] + sigma * sigma, used, 1.0, 1.0
         )
@@ -185,8 +213,9 @@ class Filter:
         surprise *= 1 / trust.OUTLIER_SIGMAS
         sigma *= np.maximum(sigma, surprise)
         np.sqrt(sigma, out=sigma)
-        cross *= used / sigma
-        covariance = kalman.shrunk(covariance, cross)
+        cross = cross * (used / sigma)
+        yield
+        covariance = yield from kalman.shrunk(covariance, cross)
         if FINE:
             yield
         forgone = 1.0
@@ -221,13 +250,13 @@ class Filter:
             pull = np.minimum(passed * _GAIN_DOUBTED, 1.0 / covariance.variance[DRAIN])
             pull *= np.maximum(trust.LEAST_DRAIN - drain, 0.0)
             change += kalman.column(covariance, DRAIN, pull)
+            yield
         bias = x[BIAS] + change[BIAS]
         if np.max(bias) > _ODD_HIGH or np.min(bias) < -_ODD_LOW:
             push = np.minimum(passed * (_BIAS_BELIEVED * drift.rough(self.cell)), _MOST_BELIEVED)
             push /= bias * bias * _BIAS_SETTLES + 1.0
             change += kalman.column(covariance, BIAS, (bias - np.clip(bias, -_ODD_LOW, _ODD_HIGH)) * push)
-        if FINE:
-            yield
+        yield
         soc, carry = add(x[SOC], belief.carry, change[SOC])
         if np.min(soc) < 0 or np.max(soc) > 1:
             back = (np.clip(soc, 0.0, 1.0) - soc) * telling / (covariance.variance[SOC] + 1e-6)

@@ -6,11 +6,14 @@ of what the gauge holds for a large pack.
 
 from collections import namedtuple
 
+from micropython import const
 from ulab import numpy as np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.numeric import Array, Slices
+
+_HALF_WAY = const(3)  # through the rows, for which a large pack takes long to find room
 
 # variance is the diagonal, and upper[k] what lies to the right of it in row k.
 Covariance = namedtuple("Covariance", "variance upper")
@@ -25,10 +28,12 @@ def column(covariance: Covariance, k: int, factor: "Array") -> "Array":
     return values
 
 
-def faded(covariance: Covariance, kept: "Array", first: int) -> Covariance:
+def faded(covariance: Covariance, kept: "Array", first: int) -> "Slices":
     """Return a new covariance, of each state times its row of `kept`, which is 1 before `first`."""
     upper = []
     for k, row in enumerate(covariance.upper):
+        if k == _HALF_WAY:
+            yield
         row = row * kept[k + 1 :]
         if k >= first:
             row *= kept[k]
@@ -57,7 +62,7 @@ def times(covariance: Covariance, vector: "Array", fine: bool = False) -> "Slice
     """Return the product, in two slices or, if `fine`, in four."""
     product, scratch = covariance.variance * vector, np.zeros(vector.shape)
     for k, row in enumerate(covariance.upper):
-        if k in ((2, 4, 6) if fine else (3,)):
+        if k in ((2, 4, 6) if fine else (1,)):
             yield
         own, later, part = product[k], product[k + 1 :], scratch[k + 1 :]
         own += np.sum(_product(part, row, vector[k + 1 :]), axis=0)
@@ -73,10 +78,12 @@ def _product(scratch: "Array", a: "Array", b: "Array") -> "Array":
     return scratch
 
 
-def shrunk(covariance: Covariance, vector: "Array") -> Covariance:
+def shrunk(covariance: Covariance, vector: "Array") -> "Slices":
     """Return a new covariance, less the vector's product with itself."""
     negative, upper = -vector, []
     for k, row in enumerate(covariance.upper):
+        if k == _HALF_WAY:
+            yield
         change = negative[k + 1 :] * vector[k]
         change += row
         upper.append(change)

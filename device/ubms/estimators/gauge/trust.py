@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ubms.cell import Cell
     from ubms.estimators.gauge.filter import Due
     from ubms.estimators.gauge.voltage import Reading
-    from ubms.numeric import Array
+    from ubms.numeric import Array, Slices
 
 LEAST_DRAIN = const(0.99)  # cells lose capacity: one that seems to have gained has more likely another curve
 OUTLIER_SIGMAS = const(4)  # a larger surprise counts as only this large
@@ -86,7 +86,7 @@ def noise(trust: Trust, reading: "Reading", span_s: float) -> "Array":
     return variance
 
 
-def relocated(cell: "Cell", belief: Belief, reading: "Reading", due: "Due") -> tuple:
+def relocated(cell: "Cell", belief: Belief, reading: "Reading", due: "Due") -> "Slices":
     """Move each cell whose voltage cannot be that of its SOC. Return the belief, and 1.0 for those cells.
 
     The filter would take minutes to cross the curve, and meanwhile learn from all that it did not explain.
@@ -95,6 +95,7 @@ def relocated(cell: "Cell", belief: Belief, reading: "Reading", due: "Due") -> t
     unwatched = due.span_s > _UNWATCHED_S + _PACES * due.pace_s and abs(current_c) < REAL_LOAD_C
     if not unwatched and np.max(misfit) < _BORNE_OUT * _GROSS_V**2:
         return belief, 0.0
+    yield
     # No resistance lifts the voltage of a cell that is discharging, or lowers that of one that is charging.
     drop_v = np.maximum(belief.x[FAST], 1.0) * (
         due.conditions.offset_v * max(belief.load.lasting_c, abs(current_c))
@@ -106,6 +107,7 @@ def relocated(cell: "Cell", belief: Belief, reading: "Reading", due: "Due") -> t
     lost *= due.valid
     if not unwatched:
         lost *= misfit > away_v * away_v * _BORNE_OUT
+    yield
     if not np.max(lost):
         return belief, 0.0
     belief = widened(belief, lost)
@@ -121,7 +123,7 @@ def watch(
     due: "Due",
     used: "Array",
     lost: "Array",
-) -> tuple:
+) -> "Slices":
     """Return the belief, with a wider SOC where the count seems wrong, and the Trust after this reading.
 
     `explained` is the variance that the states' errors give the voltage, and `used` 0.0 for each cell
@@ -141,6 +143,7 @@ def watch(
     gain = _oddness(LEAST_DRAIN - x[DRAIN], variance[DRAIN], _WRONG_OF_GAIN**2 / DRAIN_SIGMA)
     scale = (_WRONG_OF_OFFSET * rough(cell)) ** 2 / OFFSET_SIGMA
     gain += _oddness(abs(x[OFFSET]) - _ODD_OFFSET, variance[OFFSET], scale)
+    yield
     wrong = np.maximum(squares(gain, (x[BIAS], 1.0)), excess * _WRONG_OF_EXCESS)
     wrong *= wrong
     wrong /= wrong + _WRONG_SIGMAS**4
@@ -154,6 +157,7 @@ def watch(
     jump += x[LAG] * x[LAG]
     unexplained = np.maximum(unexplained * kept, lost)
     if np.max(excess) > _SLIPPING or np.max(jump) > 0:
+        yield
         light = 1 / (
             1 + (belief.load.lasting_c * max(due.conditions.slow_v, _TYPICAL_SLOW_V) / _LIGHT_V) ** 2
         )
@@ -162,6 +166,7 @@ def watch(
         jump, slip = np.maximum(jump, 0.0) * light, np.maximum(lasting - _SLIPPING, 0.0) * misfit * light
         unexplained = np.maximum(unexplained, jump / (jump + _JUMP_V**2))
         unexplained += np.maximum(slip / (slip + _JUMP_V**2) - unexplained, 0.0) * share  # only if it goes on
+        yield
         jump += slip
         jump *= _JUMP_SHARE * share
         belief = widened(belief, jump / (reading.slope * reading.slope + _LEAST_SLOPE**2))
@@ -185,12 +190,13 @@ def _follow(mean: "Array", values: "Array", share: "Array") -> "Array":
     return values
 
 
-def shares(belief: Belief, trust: Trust, error: "Array", variance: "Array") -> tuple:
+def shares(belief: Belief, error: "Array", variance: "Array") -> tuple:
     """Return the share of a reading that may be learned for good, and the shares of DRAIN and OFFSET.
 
     `variance` is what was expected of its `error`. Those two states also take only what this load can tell
     apart, and an offset is too small to leave large residuals.
     """
+    trust = belief.trust
     willing = trust.distrust * -_MOST_HELD
     willing += 1.0
     willing -= trust.unexplained

@@ -71,7 +71,9 @@ def compare(cell: "Cell", belief: "Belief", now: Conditions) -> "Slices":
     down -= ocv_v
     bend_v = below * slope
     bend_v += down
-    down /= -below
+    below *= -1.0
+    down /= below
+    yield
     fast_rise, middle_rise, slow_rise = now.rise_v
     rise = fast_rise + slow_rise
     by_soc = cell.at(high, rise)
@@ -112,6 +114,7 @@ def compare(cell: "Cell", belief: "Belief", now: Conditions) -> "Slices":
     ):
         row = slopes[k]
         row += values
+    yield
     parts_v = slopes * x
     error_v -= np.sum(parts_v, axis=0)
     expected = squares(
@@ -119,7 +122,6 @@ def compare(cell: "Cell", belief: "Belief", now: Conditions) -> "Slices":
         (parts_v[FAST], _NOISE_OF_FAST * now.sigmas[FAST]),
         (parts_v[SLOW], _NOISE_OF_SLOW),
     )
-    yield
     # A charger lifts a full cell above the top of its curve, which says that it is full and no more.
     left_v = parts_v[BIAS]
     left_v += parts_v[LAG]

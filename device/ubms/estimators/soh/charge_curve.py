@@ -105,7 +105,7 @@ class ChargeCurve:
         if not lost:
             block = self._add(block, frame)
             if closing:
-                block, cells = self._close(block, cells, frame, offset_a())
+                block, cells = yield from self._close(block, cells, frame, offset_a())
                 task = (ChargeCurve._find, ())
                 yield
             if block.pause_s <= 300 and block.rate > -0.05:
@@ -152,7 +152,7 @@ class ChargeCurve:
         charge -= frame.current_a * dt_s
         return _Block(seconds + dt_s, charge, total, seen_s + weight, bled, rate, wait_s, pause_s)
 
-    def _close(self, block: _Block, cells: _Cells, frame: "Frame", offset_a: "Array") -> tuple:
+    def _close(self, block: _Block, cells: _Cells, frame: "Frame", offset_a: "Array") -> "Slices":
         """Move the cells on by a finished block, and return (an empty block, cells)."""
         model, seconds = self.model, block.seconds
         rate = block.charge / (seconds * self.capacity_ah)
@@ -176,6 +176,7 @@ class ChargeCurve:
         seen = moved - lag
         seen *= good
         moved -= seen
+        yield
         rise = self._position(cell_v, rate)
         rise -= cells.position
         rise *= good
@@ -200,7 +201,7 @@ class ChargeCurve:
             ),
         )
 
-    # The tasks that follow each return (soh, soh_sigma, cells, the next task), _learn in slices.
+    # The tasks that follow each return (soh, soh_sigma, cells, the next task), some in slices.
 
     def _find(self, soh: "Array", soh_sigma: "Array", cells: _Cells) -> tuple:
         """Pick the cells that have just passed one target and began at the same one, and move them on."""
@@ -250,9 +251,9 @@ class ChargeCurve:
         mask: "Array",
         estimate: "Array",
         variance: "Array",
-    ) -> tuple:
+    ) -> "Slices":
         """The whole curve so far decides, so a later target can take back what an earlier one gave."""
-        new_soh, new_sigma, enough = weigh(cells.history, estimate, variance, self.model.sigma)
+        new_soh, new_sigma, enough = yield from weigh(cells.history, estimate, variance, self.model.sigma)
         answered = where(mask, enough, cells.answered * 1.0) > 0.5
         cells = _Cells(*(cells[:-2] + (answered, cells.belief)))
         return where(mask, new_soh, soh), where(mask, new_sigma, soh_sigma), cells, (ChargeCurve._find, ())

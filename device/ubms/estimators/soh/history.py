@@ -7,7 +7,7 @@ from ulab import numpy as np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.numeric import Array
+    from ubms.numeric import Array, Slices
 
 # As in the model file.
 Sigma = namedtuple("Sigma", ("floor", "widen", "limit"))
@@ -17,7 +17,7 @@ _DRIFT = const(0.02)  # of SOH between two results: several cycles of wear, or w
 _FIRM_SIGMA = const(0.01)  # a curve that tells this much stands alone: the cell may have sat for a year
 
 
-def weigh(history: tuple, estimate: "Array", variance: "Array", sigma: Sigma) -> tuple:
+def weigh(history: tuple, estimate: "Array", variance: "Array", sigma: Sigma) -> "Slices":
     """Return soh, soh_sigma, and 1.0 where they are from this charge. `variance` leaves out the floor.
 
     The floor is an error that all of a cell's charges share, so it takes no part in the weighing.
@@ -31,6 +31,7 @@ def weigh(history: tuple, estimate: "Array", variance: "Array", sigma: Sigma) ->
     weight /= before + loose + _DRIFT**2
     kept = loose * weight  # the history's share of the result
     surprise = estimate - soh
+    yield
     doubt = np.maximum(surprise * surprise * weight - 1.0, 0.0)
     doubt *= loose
     doubt += variance

@@ -24,7 +24,7 @@ def whole(covariance):
 
 def test_a_step_of_time_is_f_p_f():
     kept = np.where(np.arange(STATES) < 3, 1.0, np.abs(VECTOR))
-    covariance = kalman.faded(half(), device_np.array(kept.T), 3)
+    covariance = finish(kalman.faded(half(), device_np.array(kept.T), 3))
     kalman.couple(covariance, [(1, 0.3), (5, device_np.array([0.5, -2]))])
     coupling = np.tile(np.eye(STATES), (2, 1, 1))
     coupling[:, 0, 1], coupling[:, 0, 5] = 0.3, (0.5, -2)
@@ -36,7 +36,7 @@ def test_a_measurement_leaves_the_old_covariance_as_it_was():
     old, vector = half(), device_np.array(VECTOR.T)
     product = np.array(finish(kalman.times(old, vector)).tolist())
     assert product == pytest.approx(np.einsum("cij,cj->ic", WHOLE, VECTOR), abs=1e-4)
-    assert whole(kalman.shrunk(old, vector)) == pytest.approx(
+    assert whole(finish(kalman.shrunk(old, vector))) == pytest.approx(
         WHOLE - VECTOR[:, :, None] * VECTOR[:, None], abs=1e-4
     )
     assert whole(old) == pytest.approx(WHOLE, abs=1e-5)

@@ -64,7 +64,7 @@ def test_waiting_after_plug_in_is_what_keeps_the_transient_out(model):
     assert abs(hasty.soh[0] - 0.85) > 0.02
 
 
-def test_noisy_fast_frames_take_two_slices_at_most_and_agree_with_slow_rows(model):
+def test_noisy_fast_frames_take_three_slices_at_most_and_agree_with_slow_rows(model):
     clean = ageing.charge(0.85, 0.55, end=0.2)
     time_s = np.arange(0, clean["time_s"][-1], 0.1)
     fast = {name: np.interp(time_s, clean["time_s"], column) for name, column in clean.items()}
@@ -74,7 +74,7 @@ def test_noisy_fast_frames_take_two_slices_at_most_and_agree_with_slow_rows(mode
     for frame in frames[:-6]:
         slices = curve.step(state, frame)
         with pytest.raises(StopIteration) as done:
-            next(slices), next(slices)
+            next(slices), next(slices), next(slices)
         state = done.value.value
     (slow,) = results(model, frames_of(clean, 30))
     assert state.soh[0] == pytest.approx(slow.soh[0], abs=0.012)
