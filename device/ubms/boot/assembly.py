@@ -22,6 +22,7 @@ _FRAME_BYTES_A_CELL = const(120)
 # And where plain Python stands in for ulab.
 _FALLBACK_FRAME_BYTES = const(30_000)
 _FALLBACK_FRAME_BYTES_A_CELL = const(4500)
+_LARGE_PACK = const(48)  # cells, whose garbage is a large part of a collection
 _JITTER_MS = const(5)  # a period is half a tick short, so that jitter does not add a whole one
 _SAVE_CHECK_MS = const(2000)  # at the latest; usually it follows a collection
 _JOURNAL_MS = const(1000)
@@ -106,7 +107,13 @@ def _steps(app: "Application", settings: dict, store: "Store | None") -> "Slices
     yield
     cell, cells, limits = settings["cell"], settings["cells"], settings["limits"]
     engine = engine_setup.build(
-        cell, cells, settings["estimator"], limits, settings["soh_model"], app.front.dead_band_a
+        cell,
+        cells,
+        settings["estimator"],
+        limits,
+        settings["soh_model"],
+        app.front.dead_band_a,
+        cells >= _LARGE_PACK,
     )
     yield
     estimation, saver = yield from _resume(app, settings, engine, store)
@@ -185,20 +192,24 @@ def _plan_collections(heap: "Any", settings: dict, clock: "Clock") -> tuple:
 
     It must come before the heap can fill in the middle of a tick, and while a collection is still short.
     """
-    from ubms.hal.marking import Collector
-    from ubms.loop.task import Task
+    from ubms.hal.marking import collect
+    from ubms.loop.task import Collection
 
     if not hasattr(gc, "mem_free"):  # CPython frees memory as it goes
         return None, []
     cells, methods = settings["cells"], settings["estimator"]
-    collect, frame_bytes = Collector().collect, _FRAME_BYTES + _FRAME_BYTES_A_CELL * cells
+    frame_bytes = _FRAME_BYTES + _FRAME_BYTES_A_CELL * cells
     if "ubms.fallback" in sys.modules:
         frame_bytes = _FALLBACK_FRAME_BYTES + _FALLBACK_FRAME_BYTES_A_CELL * cells
-    collect()  # the first takes longer
+    for _ in collect() or ():  # the first takes longer
+        pass
     # In frames. A long step is followed by a collection whatever the period.
-    periods: tuple = (2, 3, 7, 10) if cells < 8 else (2, 3, 7) if cells < 48 else (2, 3, 5)
-    if methods["identifier"] or methods["soc"] != "gauge":  # their steps make more garbage
+    periods: tuple = (2, 3, 5) if cells >= _LARGE_PACK else (2, 3, 7)
+    if cells < 8:
+        periods += (10, 13) if cells < 4 else (10,)
+    # Other methods make more garbage. So does a chain's driver, which is also much more to mark.
+    if methods["identifier"] or methods["soc"] != "gauge" or (cells >= _LARGE_PACK and settings["sources"]):
         periods = (2, 3)
     room, anchors = heap.claim(min(heap.free_bytes() * 3 // 4, periods[-1] * frame_bytes))
     frames = max([1] + [frames for frames in periods if frames * frame_bytes <= room])
-    return Task("collection", collect, 100 * frames - _JITTER_MS, clock.ticks_ms()), anchors
+    return Collection("collection", collect, 100 * frames - _JITTER_MS, clock.ticks_ms()), anchors

@@ -1,28 +1,40 @@
 """Collects without overflowing the collector's stack, which makes it walk the whole heap a second time.
 
-That stack holds 64 objects. Marking begins at the running code's local names, and from those of
-`__main__` it goes down through the application and then through all its code. That can be too deep, so
-here the modules are marked first, one at a time.
+That stack holds 64 objects. Going down through the application and then through all its code can be too
+deep, so here the modules are marked first, one at a time. Marking begins at the running code's local names,
+unless they are those of `__main__`, and goes on to its global names. So this module is joined to no other.
 """
 
 import gc
 import sys
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ubms.numeric import Slices
 
-class Collector:
-    count = 0  # of the modules in `linked`
+_linked: list = [0, ()]  # the number of modules, and a chain of ours
 
-    def collect(self) -> None:
-        modules = sys.modules
-        if self.count != len(modules):
-            linked: tuple = ()
-            # The last is marked first: so a package comes after its modules, and all of them after the
-            # fallback's array class, which fills half the stack.
-            for name in sorted(modules) + ["ubms.fallback.arrays"]:
-                if name.startswith("ubms."):
-                    linked = (linked, modules.get(name))
-            self.linked, self.count = linked, len(modules)
 
-        class Locals:  # only a class body has local names that the collector begins at
-            modules = self.linked
+def collect() -> "Slices | None":
+    """The heap is full, so the usual way through this takes nothing of it. Return any work that is left."""
+    if locals().get("__name__") == "__main__":
+        gc.collect()
+    else:  # the tick has interrupted an import
+
+        class Locals:  # only a class body has local names of its own
+            modules = _linked
             gc.collect()
+
+    return _link() if _linked[0] != len(sys.modules) else None
+
+
+def _link() -> "Slices":
+    """The chain lasts. Made before the collection, it would lie high and lengthen every later sweep."""
+    chain: tuple = ()
+    # The last is marked first: so a package comes after its modules, and all of them after the
+    # fallback's array class, which fills half the stack.
+    for name in sorted(sys.modules) + ["ubms.fallback.arrays"]:
+        if name.startswith("ubms."):
+            chain = (chain, sys.modules.get(name))
+    _linked[:] = [len(sys.modules), chain]
+    yield

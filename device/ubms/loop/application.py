@@ -27,8 +27,11 @@ _LONGEST_WAIT_MS = const(100)  # that the tasks wait after a long slice
 _DEBT_FACTOR = const(10)
 TOO_SLOW_MS = const(5000)  # of that debt
 _LONGEST_STREAK = const(12)  # ticks that the estimators may take in a row while other tasks wait
-_LONG_STEP = const(5)  # slices
-_FAULTY_COLLECTION_MS = const(395)  # screening a bad cell makes half as much garbage again
+_USUAL_STEP = const(2)  # slices
+_LONG_STEP = const(5)
+_SLICE_MS = const(100)  # a further slice makes about as much garbage as this much of the usual work
+_SOONEST_MS = const(195)  # that such slices bring a collection after the last: a save needs two frames
+_FAULTY_COLLECTION_MS = const(395)  # a fault makes half as much garbage again
 
 
 class Application:
@@ -103,25 +106,32 @@ class Application:
         return True
 
     def tick(self) -> "Task | None":
-        """Do 10 ms' work, and return the task that had a slice of it."""
+        """Do 10 ms' work, and return the task that had a slice of it.
+
+        A collection comes first, since any search of a full heap takes up to a tenth of the tick. MicroPython
+        searches for each call that needs over 11 words of locals and stack, so none that leads there does.
+        """
         clock = self.clock
         began_us = clock.ticks_us()
         now_ms = clock.ticks_ms()
         elapsed_ms = (now_ms - self.last_ms) & TICKS
         self.last_ms = now_ms
         self.ticks += 1
-        self.uptime_ms = uptime_ms = self.uptime_ms + elapsed_ms
+        self.uptime_ms += elapsed_ms
         if elapsed_ms >= self.late_ms:
             self.late += 1
             self.missed += elapsed_ms // self.front.tick_ms - 1
-
-        protection = self.protection
-        task = self._next_task(now_ms) if uptime_ms >= self.idle_until_ms and not protection.behind else None
-        collecting = task and task is self.collection
-        try:
-            # A collection comes first, since sampling is several times faster in a heap that is not full.
-            if task and collecting:
+        task = None
+        if self.uptime_ms >= self.idle_until_ms and not self.protection.behind:
+            task = self._next_task(now_ms)
+            if task and task is self.collection:
                 task.advance(now_ms)
+        return self._work(task, now_ms, began_us)
+
+    def _work(self, task: "Task | None", now_ms: int, began_us: int) -> "Task | None":
+        protection, collecting = self.protection, task and task is self.collection
+        try:
+            if collecting:
                 self.front.make_room(now_ms)
             fresh = 0 if self.lent else self.front.read(now_ms)
         except Exception as error:
@@ -138,11 +148,12 @@ class Application:
         if not collecting:
             if protection.behind:
                 task = None
+                self._collect_next()
                 protection.catch_up(False)
             elif task:
                 task.advance(now_ms)
 
-        took_us = (clock.ticks_us() - began_us) & TICKS
+        took_us = (self.clock.ticks_us() - began_us) & TICKS
         if took_us > self.worst_us:
             self.worst_us = took_us
         if took_us > _LONG_US:
@@ -153,7 +164,9 @@ class Application:
         """After a long slice the tasks wait as long again. Ticks are put off only if they are long alone."""
         self.overruns += took_us > 1000 * self.front.tick_ms
         took_ms = took_us // 1000
-        ended_ms, wait_ms = self.uptime_ms + took_ms, min(took_ms, _LONGEST_WAIT_MS)
+        # Not from `took_us`: a microsecond clock that steps back, as QEMU's can, makes that nine minutes.
+        ended_ms = self.uptime_ms + ((self.clock.ticks_ms() - self.last_ms) & TICKS)
+        wait_ms = min(took_ms, _LONGEST_WAIT_MS)
         if task:
             self.idle_until_ms = ended_ms + wait_ms
         else:
@@ -177,12 +190,14 @@ class Application:
 
     def _next_task(self, now_ms: int) -> "Task | None":
         estimating: Task = self.estimating  # type: ignore[assignment]
+        if self.protection.busy and self._make_way(self.protection.trip_in_ms() - self.late_ms):
+            return None
         idle_ms = estimating.due_in_ms(now_ms)
         streak = self.streak
         if (
             idle_ms <= 0
-            # The first estimate makes far more garbage than any later step.
-            and (0 <= streak < _LONG_STEP or (0 < streak < _LONGEST_STREAK and self.estimation.verdict))  # type: ignore[union-attr]
+            # A first estimate makes far more garbage than any later step.
+            and (0 <= streak < _LONG_STEP or (0 < streak < _LONGEST_STREAK and not self.estimation.beginning))  # type: ignore[union-attr]
             and (estimating.slices or self.sampler.ready())
         ):
             self.streak = streak + 1
@@ -192,21 +207,38 @@ class Application:
         # A save holds a copy of the state, which no collection should have to walk. So it begins just
         # after one, and gives way to a long step, whose garbage must be collected at once.
         collection = self.collection
-        if streak >= _LONG_STEP and collection and not collection.failures:
+        if collection and (streak >= _LONG_STEP or (streak > 0 and self.estimation.wants_room)):  # type: ignore[union-attr]
             if self.saving:
                 self.saving.abandon()
+            collection.slices = None  # what the last one left to do
             return collection
-        if streak > 0 and collection and self.protection.active():
-            frame = self.sampler.last_frame()
-            if frame and frame.valid is not None:
-                collection.hurry(_FAULTY_COLLECTION_MS)
-        return self._next_chore(now_ms, idle_ms)
+        if collection and streak > _USUAL_STEP:
+            _hurry(collection, streak - _USUAL_STEP)
+        if collection and self.protection.busy:
+            collection.hurry(_FAULTY_COLLECTION_MS)
+        return self._next_chore(idle_ms)
 
-    def _next_chore(self, now_ms: int, idle_ms: int) -> "Task | None":
+    def _make_way(self, spare_ms: int) -> bool:
+        """Return whether a fault is about to trip, which takes a whole tick and a heap that is not full.
+
+        So in the tick before, a long step gives way to a collection.
+        """
+        if 0 <= spare_ms < self.front.tick_ms and self.streak > _USUAL_STEP:
+            self._collect_next()
+        return spare_ms < 0
+
+    def _collect_next(self) -> None:
+        """Have the next free tick collect, without the half-made state of a long step to walk."""
+        if self.estimating and self.streak > _USUAL_STEP:
+            self.estimating.abandon()
+        self.streak = _LONGEST_STREAK
+
+    def _next_chore(self, idle_ms: int) -> "Task | None":
         for task in self.chores:
-            due_in_ms = task.due_in_ms(now_ms)
+            due_in_ms = task.due_in_ms(self.last_ms)
             if due_in_ms <= 0:
                 if task is self.collection and self.saving:
+                    self.saving.abandon()
                     self.saving.hurry(0)
                 return task
             if due_in_ms < idle_ms:
@@ -224,3 +256,7 @@ class Application:
             except Exception as error:  # it must not keep anyone from starting again
                 print("ubms: the state was not saved:", error)
         self.closed = True
+
+
+def _hurry(collection: "Task", further_slices: int) -> None:
+    collection.hurry(max(collection.wait_ms - _SLICE_MS * further_slices, _SOONEST_MS))

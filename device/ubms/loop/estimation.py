@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _FRAME_MS = const(95)  # half a tick short, so that jitter does not make it 110
 _PATIENCE = const(3)  # failed steps in a row after which the estimators' state is the suspect
+_FIRST_STATE_CODE = "first_load saved_gauge first_soc first_belief engine_start"  # each loads within a tick
 
 # Whole numbers, which never lose a step however large they grow. Energy is in microjoules.
 Lifetime = namedtuple("Lifetime", "running_ms discharged_uas charged_uas discharged_uj charged_uj")
@@ -26,6 +27,8 @@ Committed = namedtuple("Committed", ("state", "frame", "lifetime"))
 
 
 class Estimation:
+    wants_room = False  # whether a collection should follow the last step
+
     def __init__(
         self,
         engine: "Engine",
@@ -47,17 +50,16 @@ class Estimation:
     def _step(self) -> "Slices":
         state, consumed, (running_ms, discharged, charged, discharged_uj, charged_uj) = self.committed
         frame = self.sampler.take(consumed)
-        if state is None:
-            state, self.verdict = yield from self._begin(frame, *self.beginning)
-        else:
+        if state is not None:
             try:
-                state = yield from self.engine.step(state, frame)
+                before, state = state, (yield from self.engine.step(state, frame))
+                self.wants_room = self.engine.wants_room(before, state)
             except Exception as error:
                 if self.task.failures < _PATIENCE or isinstance(error, MemoryError):
                     raise
-                from ubms.loop.setup.first_state import rebuilt_state
-
-                state, self.verdict = yield from rebuilt_state(self.engine, frame, state)
+                state = yield from self._discard()
+        if state is None:
+            state, self.verdict = yield from self._begin(frame, *self.beginning)
         moved = frame.current_a * frame.dt_s * 1e6
         energy = round(moved * np.sum(frame.cell_v))
         if energy > 0:
@@ -71,6 +73,20 @@ class Estimation:
             state, frame, Lifetime(running_ms, discharged, charged, discharged_uj, charged_uj)
         )
         self.beginning = ()
+
+    def _discard(self) -> "Slices":
+        """Give up a state on which the estimators keep failing, and begin again from what it had learned."""
+        for name in _FIRST_STATE_CODE.split():
+            yield
+            __import__("ubms.estimators.setup." + name)
+        yield
+        __import__("ubms.hal.heap")
+        yield
+        from ubms.loop.setup.first_state import salvage
+
+        broken, consumed, lifetime = self.committed
+        self.beginning = ((yield from salvage(self.engine, broken)), None, None)
+        self.committed = Committed(None, consumed, lifetime)
 
     def _begin(
         self,

@@ -60,5 +60,18 @@ class Task:
             self.wait_ms = self.retry_ms
 
 
+class Collection(Task):
+    """Collects the garbage. That takes nothing of the heap, which is full: `Task.advance` is too large."""
+
+    def advance(self, now_ms: int) -> None:
+        if self.slices:
+            return Task.advance(self, now_ms)
+        self.began_ms, self.wait_ms = now_ms, self.period_ms
+        try:
+            self.slices = self.job()
+        except MemoryError:
+            pass  # the interpreter has collected by itself, and found no room either
+
+
 def describe(error: Exception) -> str:
     return "%s: %s" % (type(error).__name__, error)

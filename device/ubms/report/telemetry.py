@@ -6,6 +6,8 @@ A port that is ready promises room for one byte only, and a write that finds no 
 
 import json
 
+from micropython import const
+
 from ubms.estimators import outlook, power, present, readout  # noqa: F401  (a tick must not import them)
 from ubms.report.health import health, lifetime
 
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from ubms.loop.application import Application
     from ubms.numeric import Slices
 
+_SLICE_MS = const(60)  # of the usual work, which makes about as much garbage as a slice of the estimates
+_PATIENCE = const(40)  # idle ticks that a line waits for checks: on a slow board they never pause
 _CELL_KEYS = ("voltage_v", "soc", "r0_ohm", "soh")
 _CELL = '%s{"voltage_v":%s,"soc":%.4f,"r0_ohm":%.4g,"soh":%.3f}'
 
@@ -60,13 +64,33 @@ class Telemetry:
     def _line(self) -> "Slices":
         fields = health(self.app)
         yield
-        cells = yield from self._estimates(fields)
+        cells = yield from self._paced(fields)
         if not self.app.front.temperatures_c:
             fields["temperature_c"] = None
         cut_short, self.mid_line = self.mid_line, True
         yield from self._send(_text(fields, cells, cut_short))
         self.mid_line = False
         self.lines += 1
+
+    def _paced(self, fields: dict) -> "Slices":
+        """Run `_estimates`, and have its garbage collected sooner.
+
+        It begins anew after a large pack's check, which needs the room and leaves no use for the old state.
+        """
+        estimation, collection = self.app.estimation, self.app.collection
+        assert estimation
+        slices, patience = self._estimates(fields), _PATIENCE
+        while True:
+            if estimation.wants_room and patience:
+                slices, patience = self._estimates(fields), patience - 1
+            else:
+                try:
+                    next(slices)
+                except StopIteration as done:
+                    return done.value
+                if collection:
+                    collection.hurry(collection.wait_ms - _SLICE_MS)
+            yield
 
     def _estimates(self, fields: dict) -> "Slices":
         """Add the pack's values and return the cells'. A line is slow, and must not keep the state alive."""
@@ -79,7 +103,7 @@ class Telemetry:
         yield
         fields.update((yield from readout.summarising(estimation.engine, state, self.app.protection.outputs)))
         yield
-        columns = dict(readout.cell_columns(estimation.engine, state))
+        columns = dict((yield from readout.listing_cells(estimation.engine, state)))
         return zip(*[columns[key] for key in _CELL_KEYS])
 
     def _send(self, pieces: "Iterable[str]") -> "Slices":

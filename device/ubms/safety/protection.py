@@ -102,9 +102,10 @@ class Protection:
         seen |= switches.leak(now_ms, current_a, sampler)
         if seen & faults.IMPLAUSIBLE:  # a sensor that fails past a limit has not come back inside it
             seen |= was_seen & ((1 << _LEVELS) - 1) & ~CURRENTS
-        changed = 0
+        changed, told = 0, record if record and record.history.noted == trips else None
+        if told and recent:  # which has no more need of their readings
+            recent, past = (), (trips, (), known)
         if seen != active or timers:
-            told = record if record and record.history.noted == trips else None
             elapsed_ms = (now_ms - stamp) & TICKS
             changed, timers = advance(self.rules, timers, active, seen, was_seen, elapsed_ms, current_a, told)
             if seen & ~active & STALE and sampler.blocked_for(now_ms) >= self.rules[STALE].delay_ms:
@@ -205,3 +206,12 @@ class Protection:
     def about_to_trip(self) -> bool:
         _, active, seen, _, _, _ = self.state
         return bool(seen & ~active)
+
+    def trip_in_ms(self) -> float:
+        """Return how soon after the last check a fault trips, if the readings stay as they are."""
+        _, active, seen, _, timers, _ = self.state
+        soonest_ms = TICKS
+        for bit in timers:
+            if bit & seen & ~active:
+                soonest_ms = min(soonest_ms, self.rules[bit].delay_ms - timers[bit][0])
+        return soonest_ms

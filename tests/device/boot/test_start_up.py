@@ -100,7 +100,7 @@ def test_show_waits_for_the_first_estimate_but_not_for_a_pack_that_is_silent(tmp
 
 def test_a_first_estimate_that_runs_out_of_memory_is_reported_and_tried_again(tmp_path):
     with Board(tmp_path) as board:
-        setup, failures = board.load("ubms.estimators.setup.engine_setup"), [MemoryError()]
+        setup, failures = board.load("ubms.estimators.setup.engine_start"), [MemoryError()]
         starting = setup.starting
 
         def scarce(*arguments):

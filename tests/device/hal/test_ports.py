@@ -63,6 +63,7 @@ def test_an_esp32_does_not_wait_on_a_line_that_is_held_low(tmp_path):
 @pytest.mark.parametrize("port", ["rp2", "circuitpython"])
 def test_other_drivers_share_the_bus_through_a_recovery_and_a_restart(tmp_path, port):
     with Board(tmp_path, port) as board:
+        board.flash.read_only = False
         bms = gauge(board)
         bms.boot()
         bms.run(0.7)

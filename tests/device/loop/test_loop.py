@@ -117,9 +117,9 @@ def test_wrapping_ticks_and_a_stall_lose_no_charge(tmp_path, port, period):
 
 def test_a_slow_tick_counts_as_an_overrun(tmp_path):
     with installed(tmp_path, wired()) as bms:
-        bms.board.collect_us = 25_000
+        bms.board.collect_us, bms.board.collections = 25_000, 0
         loop = bms.run(1.7)["loop"]
-        assert (loop["overruns"], loop["worst_tick_us"]) == (1, 25_000)
+        assert (loop["overruns"], loop["worst_tick_us"]) == (bms.board.collections, 25_000)
 
 
 def test_estimators_that_take_longer_than_a_frame_lose_no_charge_and_starve_nothing(tmp_path):

@@ -54,10 +54,10 @@ def test_even_when_reading_alone_overruns_the_repl_gets_time_and_a_fault_trips(t
 
 def test_the_backlog_of_a_stall_is_dropped_and_one_stall_is_not_slowness(tmp_path):
     with installed(tmp_path, wired()) as bms:
-        bms.run(1)
+        bms.run(0.5)
         bms.board.stall(0.4)
         status = bms.run(0)
-        assert (status["ticks"], status["loop"]["missed_ticks"]) == (101, 39)
+        assert (status["ticks"], status["loop"]["missed_ticks"]) == (51, 39)
         bms.board.flash.write_us = 400_000
         status = bms.run(2)
         assert status["loop"]["overruns"] >= 1 and not status["loop"]["too_slow"]
@@ -70,3 +70,15 @@ def test_the_front_end_sets_the_tick(tmp_path, port):
         bms.reboot()
         status = bms.run(1.8)
         assert (status["ticks"], status["loop"]["late_ticks"]) == (pytest.approx(200, abs=1), 0)
+
+
+def test_a_microsecond_clock_that_steps_back_stops_neither_ticks_nor_estimates(tmp_path):
+    with installed(tmp_path, wired()) as bms:
+        bms.run(1)
+        clock, backwards_us = bms.app.clock, iter(range(10**6, 0, -1))
+        ticks_us, clock.ticks_us = clock.ticks_us, lambda: next(backwards_us)
+        before = bms.run(0.5)
+        clock.ticks_us = ticks_us
+        after = bms.run(1)
+        assert after["ticks"] - before["ticks"] > 90
+        assert 3600 * (after["lifetime"]["running_h"] - before["lifetime"]["running_h"]) > 0.8

@@ -82,11 +82,11 @@ def test_a_bms_that_falls_silent_opens_both_outputs_until_it_answers(behind):
 
 
 def test_a_sense_wire_that_is_good_one_reading_in_ten_trips_and_stays_tripped(behind):
-    with behind() as pack:
+    with behind(protection={"implausible": {"recover_s": 0.6}}) as pack:  # no wait is just one reading long
         pack.shown_v = lambda cell_v: cell_v if pack.now_s % 10 > 9 else [0.0, *cell_v[1:]]
         pack.until("charge", False, 0.5 + PERIOD_S)
         assert "implausible" in pack.run(42)["faults"]
-        assert len(pack.closings("charge")) <= 1  # one good reading outlasts the first wait, of 0.5 s
+        assert len(pack.closings("charge")) <= 1  # one good reading outlasts the first wait
 
 
 def test_a_cell_that_sags_under_load_does_not_chatter(behind):

@@ -21,7 +21,7 @@ def assert_pack(log, status):
     assert log.current_a[-1] == pytest.approx(2, abs=0.1)
     assert log.cell_v[-1] == pytest.approx([cell["voltage_v"] for cell in status["cells"]], abs=0.01)
     assert log.voltage_v[-1] == pytest.approx(status["voltage_v"], abs=0.03)
-    assert np.diff(log.time_s) == pytest.approx(1, abs=0.2)
+    assert np.diff(log.time_s) == pytest.approx(1, abs=0.3)  # a check holds a line up
 
 
 def test_telemetry_reads_back_among_the_repls_own_output(run, tmp_path):

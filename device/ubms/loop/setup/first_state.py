@@ -3,7 +3,7 @@
 from micropython import const
 from ulab import numpy as np
 
-from ubms.estimators.setup.engine_setup import starting
+from ubms.estimators.setup.engine_start import starting
 from ubms.hal.heap import unload
 from ubms.numeric import TICKS
 
@@ -48,11 +48,14 @@ def hurried(clock: "Clock", unused: "Iterable[str]" = ()) -> "Callable[..., Slic
     return run
 
 
-def rebuilt_state(engine: "Engine", frame: "Frame", broken: "State") -> "Slices":
-    """Keep what a state on which the estimators keep failing had learned, if that is sound."""
+def salvage(engine: "Engine", broken: "State") -> "Slices":
+    """Return a `first_state` that keeps what a broken state had learned, if that is sound."""
     yield
     unload()
     yield
     saved = engine.snapshot(broken)
-    sound = all(np.all(np.isfinite(value * np.ones(1))) for value in saved.values())
-    return (yield from first_state(engine, frame, None, saved if sound else None))
+    for value in saved.values():
+        yield
+        if not np.all(np.isfinite(value * np.ones(1))):
+            return first_state
+    return lambda engine, frame, *_: first_state(engine, frame, None, saved)

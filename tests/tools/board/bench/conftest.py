@@ -11,8 +11,8 @@ def started(tmp_path):
     """Start the benchmark's application on the shim. Return its board and its session."""
     with ExitStack() as stack:
 
-        def start(cells, sources=None, estimator=None):
-            workload.write_config(tmp_path, cells, sources, estimator)
+        def start(cells, sources=None, estimator=None, **keys):
+            workload.write_config(tmp_path, cells, sources, estimator, **keys)
             board = stack.enter_context(Board(tmp_path, path=[Path(target.__file__).parents[1]]))
             module, kind = ("chips", "DriverSession") if sources else ("samples", "SampleSession")
             session = getattr(board.load(f"target.{module}"), kind)(cells)

@@ -22,5 +22,6 @@ def test_an_identifier_learns_just_before_a_collection_and_stretches_no_frame(st
             waits.append(frames)
 
     assert session.longest_frame_s == pytest.approx(0.1)
-    # Beside `coulomb`, only the first learning brings the collections into step.
-    assert len(waits) > 8 and set(waits[1:]) == {3}
+    # Beside `coulomb`, only the first learning brings the collections into step. The charge curve's work
+    # can bring one forward.
+    assert len(waits) > 8 and sum(wait != 3 for wait in waits[1:]) <= 2

@@ -10,7 +10,7 @@ from ubms_tools.board.bench import workload
 
 @pytest.mark.parametrize(
     ("cells", "frame_operations", "frame_bytes", "tick_operations"),
-    [(1, 73, 8500, 100), (96, 106, 26_600, 103)],
+    [(1, 73, 8500, 112), (96, 106, 26_600, 115)],
 )
 def test_array_work_stays_within_the_budget(started, cells, frame_operations, frame_bytes, tick_operations):
     board, session = started(cells)

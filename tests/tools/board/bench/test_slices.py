@@ -2,6 +2,7 @@
 
 import pytest
 from support.ticks import play
+from ubms.estimators.gauge.states import DRAIN
 from ubms_shim.ulab.counting import counting
 from ubms_tools.board.bench import workload
 
@@ -34,6 +35,26 @@ def test_a_first_fault_loads_one_module_a_tick_and_computes_nothing_in_it(starte
     loading = [(modules, work) for modules, work in play(session, fault(), look) if modules]
     assert [modules for modules, _ in loading] == [1] * count
     assert max(work for _, work in loading) < 10  # the sampler's own
+
+
+def test_a_rebuild_loads_one_module_a_tick_and_keeps_what_was_learned(started):
+    board, session = started(2)
+    session.run(WARM_UP.tobytes(), False)
+    estimation, known = session.app.estimation, set(board.modules)
+    was, engine = estimation.committed, estimation.engine
+    was.state.gauge.checked.belief.x[DRAIN] = 1.25
+    broken = type(was.state)(*was.state[:-1], None)
+    estimation.task.slices, estimation.committed = None, type(was)(broken, *was[1:])
+
+    def look(task, counts):
+        new = {name for name in set(board.modules) - known if not name.endswith(".setup")}
+        known.update(new)
+        return len(new)
+
+    loading = [count for count in play(session, workload.samples()[:60], look) if count]
+    assert loading == [1] * 7 and estimation.task.errors == 3 and not estimation.task.failures
+    capacity_ah = engine.estimator.health(estimation.committed.state.gauge).capacity_ah
+    assert capacity_ah.tolist() == pytest.approx([engine.cell.capacity_ah / 1.25] * 2, rel=0.01)
 
 
 def test_a_tick_that_records_a_trip_runs_no_task(started):
