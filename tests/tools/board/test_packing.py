@@ -119,6 +119,30 @@ def test_neighbouring_imports_from_one_module_become_one_and_keep_their_order():
     assert packing.pack(sources, {})["toy.user"].splitlines()[:3] == user.splitlines()[:3]
 
 
+def test_the_fields_of_a_namedtuple_become_a_list():
+    source = "A = namedtuple('A', 'x y')\nB = namedtuple('B', ('x', 'y'))\nC = namedtuple('C', A)\n"
+    assert packing.pack({"toy": source}, {})["toy"] == (
+        "A = namedtuple('A', ['x', 'y'])\nB = namedtuple('B', ['x', 'y'])\nC = namedtuple('C', A)\n"
+    )
+
+
+def test_only_the_rare_floats_of_seldom_run_code_are_divided_and_they_keep_their_values():
+    source = "def values(x):\n    return [x / 0.35, x ** -0.1, 1e-12, 2.5 * 3, x + 0.7, 0.7, 0.7, 4.0]\n"
+    seldom = packing.SELDOM_RUN[0]
+    packed = packing.pack({"toy": source, seldom: source}, {})
+    floats = {
+        name: {
+            node.value for node in ast.walk(ast.parse(code)) if isinstance(getattr(node, "value", 0), float)
+        }
+        for name, code in packed.items()
+    }
+    assert floats == {"toy": {0.35, 0.1, 1e-12, 2.5, 0.7, 4.0}, seldom: {1e-12, 2.5, 0.7}}
+    before, after = {}, {}
+    exec(source, before)
+    exec(packed[seldom], after)
+    assert repr(after["values"](3)) == repr(before["values"](3))
+
+
 def test_what_cannot_be_packed_is_named(toy):
     with pytest.raises(ValueError, match=r"no module toy\.gone"):
         packing.pack(toy, {"toy": "gone"})

@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from importlib.util import resolve_name
 
 from ubms_tools.board.packing import parameters
+from ubms_tools.board.packing.fields import list_fields
+from ubms_tools.board.packing.floats import divide_floats
 from ubms_tools.board.packing.joining import Package
 from ubms_tools.board.packing.stripping import stripped
 
@@ -22,7 +24,7 @@ JOINED = {
     "ubms.numeric": "..frame ..cell",
     "ubms.frontends": "base sampler",
     "ubms.safety": "delays switches protection",
-    "ubms.loop": "task application estimation storage ..hal.marking",
+    "ubms.loop": "task application estimation storage",
     "ubms.loop.setup": "first_state",
     "ubms.estimators": "recent load engine",
     "ubms.estimators.sensors": "steps trends",
@@ -31,6 +33,8 @@ JOINED = {
     "ubms.estimators.gauge.counter": "..filter",
     "ubms.estimators.soh": "history charge_curve factors",
     "ubms.estimators.identifiers": "butterworth prefilter identifier",
+    "ubms.frontends.drivers.ltc6811": "commands pec checks",
+    "ubms.frontends.source": "..combined",
     "ubms.frontends.setup": "wiring hazards sources",
     "ubms.boot": "last_known launch",
     "ubms.boot.assembly": "..guard",
@@ -39,6 +43,8 @@ JOINED = {
 }
 # Modules whose functions users call, and may pass any argument by its name. Their private names stay too.
 PUBLIC = ("ubms", "ubms.library", "ubms.cell_file", "ubms.estimators.kim_ocv", "ubms.loop.shared_bus")
+# Folders whose code stays loaded, and runs no more than once a frame.
+SELDOM_RUN = ("ubms.estimators.gauge", "ubms.estimators.sensors", "ubms.estimators.soh")
 
 
 def pack(sources: Mapping[str, str], joined: Mapping[str, str] = JOINED) -> dict[str, str]:
@@ -52,5 +58,10 @@ def pack(sources: Mapping[str, str], joined: Mapping[str, str] = JOINED) -> dict
     kept = parameters.keywords(trees.values())
     for name, tree in trees.items():
         parameters.shorten(tree, kept, private_only=name in PUBLIC)
+        list_fields(tree)
     package = Package(trees, hosts, PUBLIC)
-    return {name: ast.unparse(package.rewritten(name)) + "\n" for name in sources}
+    packed = {name: package.rewritten(name) for name in sources}
+    for name, tree in packed.items():
+        if name.startswith(SELDOM_RUN):
+            divide_floats(tree)
+    return {name: ast.unparse(tree) + "\n" for name, tree in packed.items()}
