@@ -93,7 +93,11 @@ def _on_board(
         figures["baseline_frame_us"] = application.baseline_frame_us(link, cells)
         figures["drivers"] = drivers.measure(link, folder)
         link.take_over()
-        figures.update(application.Run(link, link.mount_package(files), cells).faults())
+        figures.update(application.Run(link, link.mount_package(files), cells, sources).faults())
+        link.take_over()
+        figures["rebuild_tick_us"] = application.Run(
+            link, link.mount_package(files), cells, sources
+        ).rebuild_tick_us()
         link.take_over()
         folder = link.mount_package(files)
         figures.update(application.start_up(link, folder, cells, drivers.usual_sources(cells), estimator))

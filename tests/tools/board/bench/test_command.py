@@ -18,9 +18,8 @@ def test_the_virtual_board_gives_every_figure_and_the_heap_has_not_grown(capsys)
         min(figures[key] for key in ("baseline_frame_us", "status_us", "start_tick_max_us", "restart_us")) > 0
     )
     assert 0 < figures["start_to_pins_us"] < figures["start_to_protection_us"] < figures["start_to_return_us"]
-    assert (
-        min(figures[key] for key in ("odd_reading_tick_us", "trip_tick_us", "faulty_collection_tick_us")) > 0
-    )
+    for fault in ("odd_reading", "trip", "faulty_collection", "rebuild"):
+        assert figures[fault + "_tick_us"] > 0
     # Real MicroPython's count, so it includes Python's own objects. Its floats are double, and what its
     # collector keeps by mistake varies by 20 kB from run to run.
     assert 40_000 < figures["live_heap_bytes"] < 120_000

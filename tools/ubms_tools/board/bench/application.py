@@ -1,7 +1,6 @@
 """Measures the whole application on a board."""
 
 import json
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,14 @@ from ubms_tools.progress import track
 _FRAMES_A_CALL = 20  # the virtual board can collect only between calls
 _BASELINE_CELL_FRAMES = 1000
 _SHORTS = 6  # of two entries each
+_LOADING_FRAMES = 36  # for four failures a second apart, and the code that makes a new state
+_REBUILD_FRAMES = 100
+_BREAK_STATE = """\
+estimation = session.app.estimation
+estimation.task.slices, was = None, estimation.committed
+estimation.committed = type(was)(type(was.state)(*was.state[:-1] + (None,)), *was[1:])
+del was
+"""
 _START_UP_MARKS = ("start_to_pins_us", "start_to_protection_us", "start_to_return_us", "restart_us")
 _CYCLE_TICKS = workload.CYCLE_FRAMES * TICKS_A_FRAME
 
@@ -33,7 +40,7 @@ class Run:
         estimator: dict | None = None,
     ) -> None:
         """With `sources`, their drivers read the samples. `estimator` is as in a checked config."""
-        self._link, self._has_drivers = link, bool(sources)
+        self._link = link
         self._samples = workload.samples()
         workload.write_config(folder, cells, sources, estimator)
         # A board keeps each module's path, so it must be as short as that of a deployed one.
@@ -49,9 +56,12 @@ class Run:
         self._not_the_applications = empty + self._live_bytes() - before
         link.exec(f"session.start({workload.CONFIG_FILE!r})")
         link.exec("gc.collect()")
+        if sources and cells > 1:  # a chain's voltages trail the current, which soon makes a reading seem odd
+            link.exec("import ubms.estimators.sensors.handling\ngc.collect()")
         self._own_garbage = link.eval("session.own_bytes()")
-        self._play(self._samples[-workload.WARM_UP_FRAMES :])
-        self._start_tick_max_us = link.eval("max(session.worst_plain_us, session.worst_collecting_us)")
+        with link.transport.unmounted():  # which every collection would walk
+            self._play(self._samples[-workload.WARM_UP_FRAMES :])
+        self._start_tick_max_us = max(self._worst_us())
         if cycles := workload.learning_cycles(estimator):
             # The same samples with a tick to each frame are ten times quicker, but too few for a driver.
             # Their garbage is kept low, or a stray pointer to its top would slow every later collection.
@@ -75,12 +85,11 @@ class Run:
     def cycle(self) -> dict[str, Any]:
         """Run the cycle once, and return its figures."""
         link, mounted_bytes = self._link, self._live_bytes()
-        # Every collection would walk the mount. But real drivers bring an odd reading, which loads code.
-        with nullcontext() if self._has_drivers else link.transport.unmounted():
+        with link.transport.unmounted():
             others = self._not_the_applications - mounted_bytes + self._live_bytes()
             self._play(self._samples, watch_heap=True)
         total_us = link.eval("session.ticks.total_us - session.pause.total_us")
-        plain_us, collecting_us = link.eval("(session.worst_plain_us, session.worst_collecting_us)")
+        plain_us, collecting_us = self._worst_us()
         allocated, counted_ticks, live, unplanned = (
             link.eval(f"session.heap.{name}") for name in ("allocated", "ticks", "live", "unplanned")
         )
@@ -136,19 +145,25 @@ class Run:
         return int(link.eval("session.pause.last_us"))
 
     def faults(self) -> dict[str, int]:
-        """Time the first odd reading, the first trip, driving with those, and shorts that fill the journal.
+        """Time the first odd reading, the first trips, driving with those, and shorts that fill the journal.
 
         The application is left with a fault.
         """
         link = self._link
         odd_us, trip_us = self._worst_tick_us(workload.glitch()), self._worst_tick_us(workload.overheating())
-        with link.transport.unmounted():
-            self._play(workload.overheating())  # until nothing lies above the garbage of those commands
-            self._play(workload.cooling())
-            collecting_us = link.eval("session.worst_collecting_us")
         for _ in range(_SHORTS):
             link.exec("session.app.protection.clear_faults()")
             trip_us = max(trip_us, self._worst_tick_us(workload.short()))
+        with link.transport.unmounted():
+            self._play(workload.overheating())  # until nothing lies above the garbage of those commands
+            self._play(workload.cooling())
+            plain_us, collecting_us = self._worst_us()
+            odd_us = max(odd_us, plain_us)
+            for frames in workload.shorts():
+                link.exec("session.app.protection.clear_faults()\ngc.collect()")  # that is no tick's garbage
+                self._play(frames)
+                plain_us, tripped_us = self._worst_us()
+                trip_us, collecting_us = max(trip_us, plain_us), max(collecting_us, tripped_us)
         link.exec("from ubms.report.status import app_status\nstatus = app_status(session.app)")
         if not link.eval("status['warnings'] and status['faults'] and not status['errors']"):
             raise UserError("the faults were not handled as they should be, so their figures are void")
@@ -157,6 +172,23 @@ class Run:
             "trip_tick_us": trip_us,
             "faulty_collection_tick_us": collecting_us,
         }
+
+    def rebuild_tick_us(self) -> int:
+        """Break the estimators' state, and return the worst tick until they have made a new one."""
+        link = self._link
+        link.exec(_BREAK_STATE)
+        worst_us = self._worst_tick_us(self._samples[:_LOADING_FRAMES])
+        loaded = link.eval("estimation.committed.state is None")
+        with link.transport.unmounted():
+            self._play(self._samples[_LOADING_FRAMES:_REBUILD_FRAMES])
+        if not loaded or link.eval("estimation.task.failures"):
+            raise UserError("a broken state was not rebuilt, so that figure is void")
+        return max(worst_us, *self._worst_us())
+
+    def _worst_us(self) -> tuple[int, int]:
+        """Return the worst tick of the last play without a collection, and the worst with one."""
+        plain_us, collecting_us = self._link.eval("(session.worst_plain_us, session.worst_collecting_us)")
+        return plain_us, collecting_us
 
     def _worst_tick_us(self, frames: np.ndarray) -> int:
         """The code that times these is unloaded again, or later collections would have to walk it."""

@@ -21,6 +21,7 @@ _CHARGE = slice(100, 500)
 _REST = slice(640, 700)
 _SOC = 0.6
 _GLITCH_V, _TOO_HOT_C, _SHORT_A = 0.3, 80.0, 100.0
+_SHORTS_APART = 19  # frames, of the 40 between two checks
 _FILTER_PERIODS = 2  # of its cut-off, that an identifier's filter takes to settle
 _FIRST_SAMPLES = 8  # that a recursive identifier may take before it first learns
 _SOH_TARGETS, _SOH_FACTORS = 36, 7  # as large as the models of `ubms fit-soh`
@@ -72,6 +73,13 @@ def short() -> NDArray[np.float32]:
     rest = samples()[_REST][:10]
     rest[5, 0] = _SHORT_A
     return rest
+
+
+def shorts() -> list[NDArray[np.float32]]:
+    """Return the cycle in pieces that each begin with a short. They fall on all stages of a check."""
+    cycle = samples()
+    cycle[::_SHORTS_APART, 0] = _SHORT_A
+    return [cycle[at : at + _SHORTS_APART] for at in range(0, CYCLE_FRAMES, _SHORTS_APART)]
 
 
 def _soh_model() -> dict:

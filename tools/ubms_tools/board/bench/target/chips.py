@@ -2,6 +2,8 @@
 
 import struct
 
+from micropython import const
+
 from .session import Session
 
 TYPE_CHECKING = False
@@ -11,6 +13,8 @@ if TYPE_CHECKING:
 _READ_CELLS = (0x04, 0x06, 0x08, 0x0A)  # the second byte of each command
 _READ_GPIO, _READ_CONFIG, _READ_STATUS, _CLEAR_CELLS = 0x0C, 0x02, 0x12, 0x11
 _SELF_TESTS = {0x27: 0x9555, 0x47: 0x6AAA}
+_GPIO_AT_23_C = const(15600)
+_GPIO_AT_80_C = const(4200)
 
 
 class DriverSession(Session):
@@ -33,7 +37,7 @@ class DriverSession(Session):
     def prepare(self, tick: int, current_a: float, mean_v: float, temperature_c: float) -> None:
         self.monitor.prepare(current_a + (0.004 if tick & 1 else -0.004), mean_v)
         if self.chain and tick == 0:
-            self.chain.prepare(self.app.front.sources[0], mean_v)  # type: ignore[attr-defined]
+            self.chain.prepare(self.app.front.sources[0], mean_v, temperature_c)  # type: ignore[attr-defined]
 
 
 class Monitor:
@@ -47,9 +51,9 @@ class Monitor:
     def prepare(self, current_a: float, cell_v: float) -> None:
         shunt_v = current_a * self.shunt_ohm
         if self.wide:
-            self.registers[4] = struct.pack(">i", round(shunt_v / 312.5e-9) << 4)[1:]
+            self.registers[4] = struct.pack(">i", min(round(shunt_v / 312.5e-9), 0x7FFFF) << 4)[1:]
         else:
-            self.registers[1] = struct.pack(">h", round(shunt_v / 2.5e-6))
+            self.registers[1] = struct.pack(">h", min(round(shunt_v / 2.5e-6), 0x7FFF))
             self.registers[2] = struct.pack(">H", round(cell_v / 1.25e-3))
 
     def read(self, address: int, register: int, into: bytearray) -> None:
@@ -64,15 +68,17 @@ class Chain:
 
     def __init__(self) -> None:
         self.cells: dict[int, bytes] = {}  # by the command that reads them
-        self.replies = self.cells
+        self.replies, self.gpio = self.cells, 0
         self.after: dict[int, dict[int, bytes]] = {}  # the replies that follow each conversion
 
-    def prepare(self, driver: "Any", mean_v: float) -> None:
+    def prepare(self, driver: "Any", mean_v: float, temperature_c: float) -> None:
         def group(*words: int) -> bytes:
             return driver.blocks.seal(struct.pack("<3H", *words)) * driver.chips
 
+        gpio = _GPIO_AT_80_C if temperature_c > 60 else _GPIO_AT_23_C
+        if gpio != self.gpio:
+            self.gpio, self.cells[_READ_GPIO] = gpio, group(gpio, gpio + 100, gpio + 200)
         if not self.after:
-            self.cells[_READ_GPIO] = group(15600, 15700, 15800)
             self.cells[_READ_STATUS] = group(33000, 0, 0)
             self.after[_CLEAR_CELLS] = self.cells
             for command, word in _SELF_TESTS.items():

@@ -123,8 +123,9 @@ class Session:
         if not self.watch_heap:
             return self.collect()
         self.pause.call(self.heap.look, self.app.ticks)
-        self.collect()
+        left = self.collect()
         self.pause.call(self.heap.collected, self.app.ticks)
+        return left
 
     def run(self, frames: bytes, watch_heap: bool, ticks_a_frame: int = TICKS_A_FRAME) -> None:
         """Each frame is three floats: current, mean cell voltage and temperature."""
@@ -134,8 +135,7 @@ class Session:
         self.watch_heap, paused_us = watch_heap, self.pause.total_us
         if estimation.verdict:
             self.ticks_us = int  # always 0: a loop that saw its ticks run long would put the work off
-        if watch_heap:
-            heap.resume(app.ticks)
+        heap.resume(app.ticks)
         for offset in range(0, len(frames), _FRAME_BYTES):
             values = struct.unpack_from("<3f", frames, offset)
             for tick in range(ticks_a_frame):
