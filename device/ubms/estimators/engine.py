@@ -5,6 +5,7 @@ from collections import namedtuple
 from micropython import const
 
 from ubms.estimators import load, recent, sensors
+from ubms.frame import SHORT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from ubms.numeric import Slices
 
 _CUT_V = const(0.02)  # from cell_min_v: loads that switch themselves off differ by that much
-_SHORT_S = const(0.35)  # of a frame
 
 # frame is as it was measured. The rest are the parts' own states; curve is None without an SOH model.
 State = namedtuple("State", ("soc", "soc_sigma", "frame", "gauge", "curve", "recent", "load", "sensors"))
@@ -52,7 +52,7 @@ class Engine:
                 curve = yield from self.curve.step(
                     curve, frame, lambda: self.estimator.health(gauge).offset_a, busy
                 )
-                busy = busy or frame.dt_s < _SHORT_S  # nor the heap for both that and what follows
+                busy = busy or frame.dt_s < SHORT_S  # nor the heap for both that and what follows
             if curve.fresh is not None and not busy:
                 rated_ah = self.curve.capacity_ah
                 measured_ah, sigma_ah = curve.soh * rated_ah, curve.soh_sigma * rated_ah

@@ -9,7 +9,7 @@ from ubms.cell import relax, saturate
 from ubms.estimators.gauge.drift import UNKNOWN_SOC
 from ubms.estimators.gauge.filter import Checked, Due
 from ubms.estimators.gauge.states import DRAIN, FAST, MIDDLE, OFFSET, SOC, STANDBY
-from ubms.frame import Health
+from ubms.frame import SHORT_S, Health
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from ubms.numeric import Array, Slices
 
 _WINDOW_S = const(3.95)  # a mean over this long hides a voltage that trails the current
-# A shorter frame has neither the ticks nor the heap for a whole check. That then takes three frames, after
-# one that announces it, so that the loop can collect the garbage before and after each.
-_SHORT_S = const(0.35)
 _GAP_C = const(0.5)  # the least load that is feared while the current is unknown
 _LEAST_RESISTANCE = const(0.1)  # of the file's
 
@@ -31,6 +28,7 @@ _EMPTY = Window(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, None, None, 0.0)
 
 # branch_a is the current in each RC branch. counter has the states that turn the window's sums into SOC.
 # due is the next stage of a check: True if the window is about to close, a Due, an Update, or else None.
+# On short frames each stage has one to itself, so that the loop can collect the garbage between them.
 State = namedtuple("State", "soc soc_sigma branch_a window counter checked due")
 
 
@@ -53,7 +51,7 @@ class Gauge:
 
     def step(self, state: State, frame: "Frame") -> "Slices":
         dt_s, current_a, valid = frame.dt_s, frame.current_a, frame.valid
-        short = self.staged or dt_s + frame.gap_s < _SHORT_S
+        short = self.staged or dt_s + frame.gap_s < SHORT_S
         if state.due and state.due is not True:
             state = yield from (self._next_stage if short else self._finished)(state)
         span_s, hidden_s, net, gross, squared, saturated, volts, was_valid, bled, lost = state.window
