@@ -30,6 +30,6 @@ def model_path():
 
 @pytest.fixture(scope="session")
 def model(model_path):
-    from ubms.estimators.setup import soh_file
+    from ubms.estimators.soh import model_file
 
-    return soh_file.load(model_path)
+    return model_file.load(model_path)

@@ -18,6 +18,7 @@ LAYERS = {
         "hal",
         "frontends",
         "estimators",
+        "methods",
         "library",
         "safety",
         "loop",

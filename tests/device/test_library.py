@@ -7,7 +7,7 @@ from support.paths import GOLDEN
 from support.readings import CAPACITY_AH, run, simulate
 from ubms import cell_file
 from ubms.errors import ConfigError
-from ubms.estimators.setup.options import IDENTIFIERS
+from ubms.methods.options import IDENTIFIERS
 from ubms_shim.board import Board
 
 CELL = "lg_18650hg2"

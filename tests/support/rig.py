@@ -1,8 +1,9 @@
 """Drives the engine frame by frame, from a plant or from given voltages."""
 
 import numpy
+from ubms import methods
 from ubms.estimators import insight, readout
-from ubms.estimators.setup import engine_setup, gauge_start
+from ubms.estimators.gauge import gauge_start
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ulab import numpy as np
@@ -17,9 +18,9 @@ class Rig:
     def __init__(self, cell, plant, soc=None, offset_a=0.0, saved=None, current_a=0.0, **settings):
         self.plant, self.offset_a = plant, offset_a
         self.noise = numpy.random.default_rng(1)
-        self.engine = engine_setup.build(cell, len(plant.soc), **settings)
+        self.engine = methods.build(cell, len(plant.soc), **settings)
         first = frame(0, current_a + offset_a, plant.step(current_a, 0))
-        self.state, self.verdict = engine_setup.start(self.engine, first, soc, saved)
+        self.state, self.verdict = finish(self.engine.start(first, soc, saved))
 
     def feed(self, dt_s, current_a, cell_v, *rest, **named):
         cell_v = cell_v + self.noise.normal(0, 0.0005, len(cell_v))

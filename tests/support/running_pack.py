@@ -72,7 +72,7 @@ class Installation:
         self.ubms = self.board.load("ubms")
         if self.pack:
             self.pack.stepped_ms = None
-            self.board.load("ubms.frontends.setup.front_end").build = lambda *_: self.pack
+            self.board.load("ubms.frontends.front_end").build = lambda *_: self.pack
         self.ubms.start()
 
     def reboot(self):

@@ -1,9 +1,9 @@
 """An exact 1-RC pack for testing the papers' methods, on a board or a desktop."""
 
 from ubms import cell_file
-from ubms.estimators.setup import options
-from ubms.estimators.setup.methods import create
 from ubms.frame import Frame, Rc
+from ubms.methods import options
+from ubms.methods.catalogue import create
 from ubms.numeric import finish
 from ulab import numpy as np
 

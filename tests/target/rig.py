@@ -3,9 +3,9 @@
 import errno
 
 from ubms import hal
+from ubms.frontends import front_end
+from ubms.frontends import sources as source_checks
 from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE
-from ubms.frontends.setup import front_end
-from ubms.frontends.setup import sources as source_checks
 
 I2C = {"id": 0, "sda": 4, "scl": 5}
 SPI = {"id": 0, "sck": 18, "mosi": 19, "miso": 16, "cs": 17}

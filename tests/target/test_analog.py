@@ -111,7 +111,7 @@ def test_a_clipped_tap_is_infinite_and_the_cell_above_it_unknown():
 
 
 def test_only_a_suspect_cell_near_a_limit_keeps_its_plain_reading():
-    from ubms.frontends.setup import calibration
+    from ubms.frontends import calibration
 
     rig, front = adc()
     constants = {

@@ -1,8 +1,7 @@
-from ubms import cell_file
+from ubms import cell_file, methods
 from ubms.estimators import readout
-from ubms.estimators.replay import Replay
-from ubms.estimators.setup import engine_setup
 from ubms.frame import Frame
+from ubms.library.replay import Replay
 from ubms.numeric import finish
 from ulab import numpy as np
 
@@ -53,10 +52,8 @@ def test_a_cell_does_not_depend_on_its_neighbour():
 
 def test_a_step_can_be_abandoned_and_run_again():
     cell = make_cell()
-    engine = engine_setup.build(cell, 2)
-    state = again = engine_setup.start(engine, Frame(0.0, 0.0, np.array([4.0, 3.9]), 25.0, None, 0.0, None))[
-        0
-    ]
+    engine = methods.build(cell, 2)
+    state = again = finish(engine.start(Frame(0.0, 0.0, np.array([4.0, 3.9]), 25.0, None, 0.0, None)))[0]
     for current_a, cell_v, _ in pulsed(cell, [0.8, 0.7], [1.0, 1.2], 12):
         frame = Frame(1.0, current_a, cell_v, 25.0, None, 0.0, None)
         state = finish(engine.step(state, frame))
@@ -66,9 +63,9 @@ def test_a_step_can_be_abandoned_and_run_again():
 
 
 def test_counts_a_tenth_of_an_amp_in_280_ah():
-    engine = engine_setup.build(cell_file.build(cell_file.one_rc(280, [0, 1], [3, 4], 3e-4, 2e-4, 1e5)), 1)
+    engine = methods.build(cell_file.build(cell_file.one_rc(280, [0, 1], [3, 4], 3e-4, 2e-4, 1e5)), 1)
     unread = Frame(0.1, 0.1, np.array([3.8]), 25.0, np.zeros(1), 0.0, None)
-    state = engine_setup.start(engine, unread, 0.9)[0].gauge
+    state = finish(engine.start(unread, 0.9))[0].gauge
     start = state.soc[0]
     for _ in range(2000):
         state = finish(engine.estimator.step(state, unread))

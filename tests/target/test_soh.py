@@ -2,7 +2,7 @@
 
 import math
 
-from ubms.estimators.setup import soh_file
+from ubms.estimators.soh import model_file
 from ubms.estimators.soh.charge_curve import ChargeCurve
 from ubms.frame import Frame
 from ubms.numeric import finish
@@ -14,7 +14,7 @@ AMPS = -140.0
 
 def straight_model():
     """A tenth of the cell's capacity lies between targets: 0.09 + 0.01 u, with u = (soh - 0.9) / 0.1."""
-    return soh_file.build(
+    return model_file.build(
         {
             "method": "factors",
             "capacity_ah": CAPACITY_AH,
@@ -105,7 +105,7 @@ def test_balancing_current_is_not_counted_as_capacity():
 
 
 def test_a_day_of_rest_or_constant_current_does_no_harm():
-    for model in (straight_model(), soh_file.load("sung2019")):
+    for model in (straight_model(), model_file.load("sung2019")):
         for rate in (0.0, model.c_rate[1]):
             frame = Frame(300.0, -rate * model.capacity_ah, np.array([3.8]), 25.0, None, 0.0, None)
             state, fresh = follow([frame] * 288, model=model)
@@ -115,7 +115,7 @@ def test_a_day_of_rest_or_constant_current_does_no_harm():
 
 
 def test_the_papers_model_recovers_the_health_of_its_own_cell():
-    model = soh_file.load("sung2019")
+    model = model_file.load("sung2019")
     healths = (0.853, 0.704)
     times_s = [np.dot(model.method.seconds[2:], np.array([1, soh, soh * soh])) for soh in healths]
     volts = np.linspace(3.7, 3.95, 11)

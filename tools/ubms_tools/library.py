@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from ubms import cell_file
 from ubms.errors import ConfigError
-from ubms.estimators.setup import arguments
+from ubms.library import arguments
 
 from ubms_tools.errors import UserError
 from ubms_tools.logs import Log, log_options, reader

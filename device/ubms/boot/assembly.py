@@ -102,18 +102,17 @@ def _steps(app: "Application", settings: dict, store: "Store | None") -> "Slices
     with LowHeap(PARSING_BYTES):
         config.complete(settings)
     yield
-    from ubms.estimators.setup import engine_setup
+    from ubms import methods
 
     yield
     cell, cells, limits = settings["cell"], settings["cells"], settings["limits"]
-    engine = engine_setup.build(
+    engine = methods.build(
         cell,
         cells,
         settings["estimator"],
         limits,
         settings["soh_model"],
         app.front.dead_band_a,
-        cells >= _LARGE_PACK,
     )
     yield
     estimation, saver = yield from _resume(app, settings, engine, store)
@@ -123,11 +122,9 @@ def _steps(app: "Application", settings: dict, store: "Store | None") -> "Slices
 def _resume(app: "Application", settings: dict, engine: "Engine", store: "Store | None") -> "Slices":
     """Return the Estimation, which carries on from any saved state, and the Saver or None."""
     from ubms.loop.estimation import Estimation, Lifetime
-    from ubms.loop.setup.first_state import hurried
+    from ubms.loop.first_state import hurried
 
-    # The first estimate needs the gauge's code, and only code in sys.modules is marked in good order.
-    unused = [] if settings["estimator"]["soc"] == "gauge" else ["ubms.estimators.gauge"]
-    first_state = hurried(app.clock, unused)
+    first_state = hurried(app.clock)
     guess, per_day = settings["initial_soc"], settings["saves_per_day"]
     if not settings["sim"]:
         from ubms.boot import wear
@@ -161,7 +158,7 @@ def _resume(app: "Application", settings: dict, engine: "Engine", store: "Store 
 def _telemetry(app: "Application", settings: dict) -> "Reporter | None":
     if not settings["telemetry"]:
         return None
-    from ubms.hal.setup.serial import open_serial
+    from ubms.hal.serial import open_serial
     from ubms.report.telemetry import Telemetry
 
     serial = open_serial(settings["telemetry"])
@@ -179,8 +176,8 @@ def _load_estimator_code(settings: dict) -> "Slices":
 
     yield
     import ubms.estimators.engine
-    import ubms.estimators.recent  # noqa: F401
-    from ubms.estimators.setup.methods import loading
+    import ubms.estimators.outlook.recent  # noqa: F401
+    from ubms.methods.catalogue import loading
 
     given = settings["top"].values if "top" in settings else settings
     yield from loading(given.get("estimator"))

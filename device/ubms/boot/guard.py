@@ -113,7 +113,7 @@ def _front_end(settings: dict) -> "FrontEnd":
             settings["cell"], settings["cells"], settings["limits"], bleed_ohm, **settings["sim"]
         )
 
-    from ubms.frontends.setup import front_end
+    from ubms.frontends import front_end
 
     levels = chip_levels(settings["limits"], settings["rules"])
     return front_end.build(settings["sources"], settings["cells"], levels, settings["calibration_path"])

@@ -20,7 +20,7 @@ _VERSION = 1
 
 def record(settings: dict) -> dict:
     """Return the contents of FILE for a real pack's checked settings."""
-    from ubms.frontends.setup.sources import switched
+    from ubms.frontends.sources import switched
 
     return {
         "format": "ubms-outputs",
@@ -61,7 +61,7 @@ class LastKnown:
         """Without a record, as on a read-only drive, take chips and watchdog from the config's remains."""
         if "chips" in self.stored or not self.config:
             return
-        from ubms.frontends.setup import sources
+        from ubms.frontends import sources
 
         try:
             self.chips = sources.switched(sources.check(self.config["sources"], self.config["cells"]))
@@ -84,7 +84,7 @@ class LastKnown:
         """Turn FETs and bleeders off, and return what went wrong."""
         if not self.chips:
             return []
-        from ubms.frontends.setup.shutdown import turn_off
+        from ubms.frontends.shutdown import turn_off
 
         return turn_off(self.chips)
 

@@ -94,7 +94,7 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
 
     with LowHeap():
         settings = settings or _guard_settings(source)
-        from ubms.hal.setup import ports
+        from ubms.hal import ports
 
         app = assembly.protect(settings, ports.clock())
     runner.adopt(app, settings["calibration_path"])
@@ -139,7 +139,7 @@ def _fail_safe(runner: "Runner", known: LastKnown) -> None:
     """Leave the outputs off and the watchdog running, and go on trying a chip that does not answer."""
     problems = known.pins_off()
     gc.collect()  # the failure may have been a lack of memory
-    from ubms.hal.setup import ports
+    from ubms.hal import ports
 
     known.guess_the_rest()
     unreached = known.chips_off()

@@ -1,10 +1,10 @@
 """All the estimation of one frame: the sensors' screen, SOC, health from the charge curve, and the load."""
 
-from collections import namedtuple
-
 from micropython import const
 
-from ubms.estimators import load, recent, sensors
+from ubms.estimators import engine_start, sensors
+from ubms.estimators.engine_start import State
+from ubms.estimators.outlook import load, recent
 from ubms.frame import SHORT_S
 
 TYPE_CHECKING = False
@@ -17,12 +17,9 @@ if TYPE_CHECKING:
 
 _CUT_V = const(0.02)  # from cell_min_v: loads that switch themselves off differ by that much
 
-# frame is as it was measured. The rest are the parts' own states; curve is None without an SOH model.
-State = namedtuple("State", ("soc", "soc_sigma", "frame", "gauge", "curve", "recent", "load", "sensors"))
-
 
 class Engine:
-    """Made by engine_setup.build."""
+    """Made by methods.build."""
 
     def __init__(
         self,
@@ -38,6 +35,10 @@ class Engine:
         self.curve = curve
         self.limits = limits
         self.check = sensors.check  # the benchmark times it
+
+    def start(self, frame: "Frame", soc: "float | None" = None, saved: "dict | None" = None) -> "Slices":
+        """Return the state before `frame`, and "new", "restored" or "moved" for what became of `saved`."""
+        return engine_start.starting(self, frame, soc, saved)
 
     def step(self, state: State, measured: "Frame", warnings: int = 0) -> "Slices":
         """`warnings` has the bits of any that the caller found in making the frame."""
@@ -62,12 +63,6 @@ class Engine:
         now, lately = self.follow(state, frame, gauge)
         return State(gauge.soc, gauge.soc_sigma, measured, gauge, curve, now, lately, screened)
 
-    def wants_room(self, before: State, after: State) -> bool:
-        """Whether this step was one that leaves much garbage, or the next will be."""
-        return self.staged and (
-            after.gauge.due is not before.gauge.due or bool(after.curve and after.curve.fresh is not None)
-        )
-
     def follow(self, state: State, frame: "Frame", gauge: "Estimate") -> "tuple[recent.Recent, load.Load]":
         rated_ah = self.cell.capacity_ah
         now = recent.follow(state.recent, frame, gauge.branch_a, rated_ah)
@@ -77,7 +72,7 @@ class Engine:
             lately = load.ended(lately, self.estimator.health(gauge).capacity_ah, frame.temperature_c)
         return now, lately
 
-    def snapshot(self, state: State) -> dict:
+    def save(self, state: State) -> dict:
         """Return the arrays to keep through a reset; engine_start takes them back."""
         saved = self.estimator.learned(state.gauge)
         saved.update(soc=state.soc, soc_sigma=state.soc_sigma, branch_a=state.gauge.branch_a)

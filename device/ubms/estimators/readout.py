@@ -101,9 +101,9 @@ def summary(engine: "Engine", state: "State", outputs: tuple = (True, True)) -> 
 
 def summarising(engine: "Engine", state: "State", outputs: tuple) -> "Slices":
     """As `summary`, in slices that each fit in a tick."""
-    from ubms.estimators.outlook import outlook
-    from ubms.estimators.power import CHARGE, DISCHARGE, Power
-    from ubms.estimators.present import Present
+    from ubms.estimators.outlook.ahead import outlook
+    from ubms.estimators.outlook.power import CHARGE, DISCHARGE, Power
+    from ubms.estimators.outlook.present import Present
 
     may_charge, may_discharge = outputs
     fields = pack_report(engine, state)
@@ -124,7 +124,7 @@ def cell_columns(engine: "Engine", state: "State") -> list:
 
 def listing_cells(engine: "Engine", state: "State") -> "Slices":
     """As `cell_columns`, in slices that each fit in a tick."""
-    from ubms.estimators.present import Present
+    from ubms.estimators.outlook.present import Present
 
     present = Present(engine, state)
     yield

@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from ubms.files.schema import Section
-from ubms.frontends.setup.wiring import Wiring
+from ubms.frontends.wiring import Wiring
 
 
 class Wanted(Protocol):

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _FRAME_MS = const(95)  # half a tick short, so that jitter does not make it 110
 _PATIENCE = const(3)  # failed steps in a row after which the estimators' state is the suspect
-_FIRST_STATE_CODE = "first_load saved_gauge first_soc first_belief engine_start"  # each loads within a tick
 
 # Whole numbers, which never lose a step however large they grow. Energy is in microjoules.
 Lifetime = namedtuple("Lifetime", "running_ms discharged_uas charged_uas discharged_uj charged_uj")
@@ -52,8 +51,7 @@ class Estimation:
         frame = self.sampler.take(consumed)
         if state is not None:
             try:
-                before, state = state, (yield from self.engine.step(state, frame))
-                self.wants_room = self.engine.wants_room(before, state)
+                state = yield from self.engine.step(state, frame)
             except Exception as error:
                 if self.task.failures < _PATIENCE or isinstance(error, MemoryError):
                     raise
@@ -76,13 +74,10 @@ class Estimation:
 
     def _discard(self) -> "Slices":
         """Give up a state on which the estimators keep failing, and begin again from what it had learned."""
-        for name in _FIRST_STATE_CODE.split():
-            yield
-            __import__("ubms.estimators.setup." + name)
         yield
         __import__("ubms.hal.heap")
         yield
-        from ubms.loop.setup.first_state import salvage
+        from ubms.loop.first_state import salvage
 
         broken, consumed, lifetime = self.committed
         self.beginning = ((yield from salvage(self.engine, broken)), None, None)

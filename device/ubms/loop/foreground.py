@@ -46,7 +46,7 @@ def protection(runner: "Runner") -> "Protection":
 
 
 def calibrate(runner: "Runner", current_a: "float | None", cell_v: "Any") -> dict:
-    from ubms.frontends.setup import calibration
+    from ubms.frontends import calibration
 
     app = runner.app
     if not (runner.running and app):

@@ -89,7 +89,7 @@ class Runner:
     def release_watchdog(self) -> None:
         """Turn off a watchdog that no timer feeds. A port that cannot resets, and starts again."""
         if self.watchdog and not self.timer:
-            from ubms.hal.setup import ports
+            from ubms.hal import ports
 
             if ports.stop_watchdog():
                 self.watchdog = None

@@ -104,7 +104,7 @@ class Saver:
     def _save(self, spent_ms: int) -> "Slices":
         # The slices must not see the state: the estimators move on, and it would stay alive beside theirs.
         state, _, lifetime = self.estimation.committed
-        return self._write(self.estimation.engine.snapshot(state), lifetime, spent_ms)
+        return self._write(self.estimation.engine.save(state), lifetime, spent_ms)
 
     def _write(self, snapshot: dict, lifetime: "Lifetime", spent_ms: int) -> "Slices":
         sequence = self.last.sequence + 1

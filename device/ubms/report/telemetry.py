@@ -8,7 +8,7 @@ import json
 
 from micropython import const
 
-from ubms.estimators import outlook, power, present, readout  # noqa: F401  (a tick must not import them)
+from ubms.estimators import readout
 from ubms.report.health import health, lifetime
 
 TYPE_CHECKING = False

@@ -20,7 +20,7 @@ def out_of_memory(rig):
     def build(*arguments):
         raise MemoryError("memory allocation failed")
 
-    rig.board.load("ubms.estimators.setup.engine_setup").build = build
+    rig.board.load("ubms.methods").build = build
 
 
 MISHAPS = {

@@ -12,7 +12,7 @@ from ubms_shim.board import Board
 def test_the_guard_is_built_without_the_estimators_or_the_cell_model(tmp_path):
     with Board(tmp_path) as board:
         settings = board.load("ubms.boot.config").check_guard(wired(balancing={"resistor_ohm": 33}))
-        guard = board.load("ubms.boot.guard").build(settings, board.load("ubms.hal.setup.ports").clock())
+        guard = board.load("ubms.boot.guard").build(settings, board.load("ubms.hal.ports").clock())
         assert guard.balancer and board.outputs[14] == 0
         assert [name for name in board.modules if name.startswith(("ubms.estimators", "ubms.cell"))] == []
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rig import I2C, SPI, UART
 from ubms.errors import ConfigError
-from ubms.frontends.setup.sources import check
+from ubms.frontends.sources import check
 
 METER = {"type": "ina228", "i2c": I2C, "shunt_ohm": 0.001}
 BQ = {"type": "bq76920", "i2c": I2C, "cells": 4, "boot_pin": 6, "thermistors": 1, "ntc": {"beta": 3950}}

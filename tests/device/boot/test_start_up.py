@@ -34,10 +34,8 @@ def test_protection_and_the_watchdog_run_while_the_estimators_load_and_no_tick_c
                 seen.append(board.outputs[14])
             return complete(settings)
 
-        start = board.load("ubms.hal.setup.ports").start_timer
-        board.load("ubms.hal.setup.ports").start_timer = lambda *args: (
-            seen.append(loaded(board)) or start(*args)
-        )
+        start = board.load("ubms.hal.ports").start_timer
+        board.load("ubms.hal.ports").start_timer = lambda *args: seen.append(loaded(board)) or start(*args)
         config.complete = slowly
         board.load("main")
         board.run(1)
@@ -100,7 +98,7 @@ def test_show_waits_for_the_first_estimate_but_not_for_a_pack_that_is_silent(tmp
 
 def test_a_first_estimate_that_runs_out_of_memory_is_reported_and_tried_again(tmp_path):
     with Board(tmp_path) as board:
-        setup, failures = board.load("ubms.estimators.setup.engine_start"), [MemoryError()]
+        setup, failures = board.load("ubms.estimators.engine_start"), [MemoryError()]
         starting = setup.starting
 
         def scarce(*arguments):

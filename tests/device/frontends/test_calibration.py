@@ -2,7 +2,7 @@ import json
 
 import pytest
 from support.paths import GOLDEN
-from ubms.frontends.setup import calibration
+from ubms.frontends import calibration
 from ubms_shim.board import Reset
 
 CELL_V = [3.7, 3.8, 3.9, 4.0]

@@ -172,7 +172,7 @@ def test_280_ah_at_a_tenth_of_an_ampere_is_counted_within_a_thousandth(
         board.clock.read_us = 0
         settings, clock = (
             board.load("ubms.boot.config").check(pack),
-            board.load("ubms.hal.setup.ports").clock(),
+            board.load("ubms.hal.ports").clock(),
         )
         app = board.load("ubms.boot.assembly").build(settings, clock, front)
         app.sampler.disturb(np.zeros(1))  # so that the voltage corrects nothing

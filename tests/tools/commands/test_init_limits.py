@@ -5,7 +5,7 @@ import json
 import pytest
 from ubms.boot import config
 from ubms.boot.config.protection import chip_levels
-from ubms.frontends.setup import sources
+from ubms.frontends import sources
 from ubms_tools.cli import main
 
 

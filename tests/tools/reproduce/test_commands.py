@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ubms import cell_file
-from ubms.estimators.setup.options import check
+from ubms.methods.options import check
 from ubms_tools.cli import main
 from ubms_tools.fitting import tuning
 from ubms_tools.reproduce import hu2011, kim2014_soc, kim2014_step, kim2020_runs, morello, plant

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ubms.estimators.setup import options
+from ubms.methods import options
 
 from ubms_tools.errors import UserError
 

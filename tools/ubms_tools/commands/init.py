@@ -11,8 +11,7 @@ from typing import Any
 from ubms import cell_file
 from ubms.boot import config
 from ubms.boot.config.protection import chip_levels
-from ubms.frontends import drivers
-from ubms.frontends.setup import hazards, sources
+from ubms.frontends import drivers, hazards, sources
 
 from ubms_tools.errors import UserError
 from ubms_tools.output import note, replacing

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 import numpy as np
-from ubms.estimators.setup import soh_file
+from ubms.estimators.soh import model_file
 
 from ubms_tools import reports
 from ubms_tools.fitting.soh.charges import find_charges
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     inputs = [args.log, Path(args.model)]
     report = reports.Report(args.report, inputs, args.out) if args.report else None
-    model = soh_file.load(args.model)
+    model = model_file.load(args.model)
     with ExitStack() as stack:
         out: TextIO = sys.stdout
         if args.out:

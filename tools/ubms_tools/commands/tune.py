@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from ubms import cell_file
-from ubms.estimators.setup.options import RANGES
 from ubms.frame import HIGHEST_CELL_V, LOWEST_CELL_V
+from ubms.methods.options import RANGES
 
 from ubms_tools.commands.cell_arguments import add_cell_arguments, cell_document
 from ubms_tools.errors import UserError

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from ubms.cell import Cell
-from ubms.estimators.identifiers.prefilter import DECIMATION
-from ubms.estimators.setup.options import DEFAULTS
 from ubms.frame import ROOM_C, Rc
+from ubms.methods.identifiers.prefilter import DECIMATION
+from ubms.methods.options import DEFAULTS
 from ubms_shim.ulab import numpy as ulab
 
 from ubms_tools.errors import UserError

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from ubms.cell import Cell
-from ubms.estimators.identifiers import differenced
-from ubms.estimators.setup import options
-from ubms.estimators.setup.methods import create
 from ubms.frame import ROOM_C, Frame, Rc
+from ubms.methods import options
+from ubms.methods.catalogue import create
+from ubms.methods.identifiers import differenced
 from ubms.numeric import finish
 from ubms_shim.ulab import numpy as ulab
 

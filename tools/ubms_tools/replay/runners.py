@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ubms import cell_file
-from ubms.estimators.replay import Replay
-from ubms.estimators.setup import soh_file
+from ubms.estimators.soh import model_file
+from ubms.library.replay import Replay
 
 if TYPE_CHECKING:
     from ubms_tools.board.link import Link
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _VALUES_AN_EXEC = 300  # a board compiles each batch on its heap
 _BOARD_SETUP = """
 from ubms import cell_file
-from ubms.estimators.replay import Replay
+from ubms.library.replay import Replay
 nan, inf = float('nan'), float('inf')
 cell = cell_file.load('cell.json')
 model = None
@@ -42,7 +42,9 @@ class DesktopRunner:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._cell = cell_file.build(setup.cell)
-        self._model = soh_file.load_for(setup.soh_model, self._cell.capacity_ah) if setup.soh_model else None
+        self._model = (
+            model_file.load_for(setup.soh_model, self._cell.capacity_ah) if setup.soh_model else None
+        )
         self.start(None)
         self.columns = self._replay.columns
 
@@ -67,7 +69,7 @@ class BoardRunner:
         if model := setup.soh_model:
             if Path(model).is_file():
                 model = Path(shutil.copyfile(model, folder / "model.json")).name
-            link.exec(f"from ubms.estimators.setup import soh_file\nmodel = soh_file.load({model!r})")
+            link.exec(f"from ubms.estimators.soh import model_file\nmodel = model_file.load({model!r})")
 
     def start(self, soc: float | None) -> None:
         """Forget all earlier rows."""

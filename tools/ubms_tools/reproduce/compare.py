@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from ubms import cell_file
+from ubms import cell_file, methods
 from ubms.cell import Cell
-from ubms.estimators.feed import Feed
-from ubms.estimators.present import Present
-from ubms.estimators.recent import drive_of
-from ubms.estimators.setup import engine_setup, options
+from ubms.estimators.outlook.present import Present
+from ubms.estimators.outlook.recent import drive_of
+from ubms.library.feed import Feed
+from ubms.methods import options
 
 from ubms_tools.board.bench import application, target
 from ubms_tools.board.link import connect, payload
@@ -63,7 +63,7 @@ def error_rows(data: Path) -> Iterator[list[str]]:
 
 def _errors(settings: dict, cell: Cell, record: Record, truth: np.ndarray) -> str:
     """As a replay, without the forecasts that take most of its time."""
-    feed = Feed(engine_setup.build(cell, 1, settings), 1, GUESS)
+    feed = Feed(methods.build(cell, 1, settings), 1, GUESS)
     soc, model_v = np.zeros((2, len(record)))
     for step, frame in enumerate(record.frames()):
         feed.take(STEP_S, frame.current_a, frame.cell_v.tolist(), frame.temperature_c, 0.0)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from ubms import cell_file
 from ubms.cell import Cell
-from ubms.estimators.identifiers.nernst_model import DEAD_BAND_C, SOC_MARGIN
 from ubms.frame import ROOM_C
+from ubms.methods.identifiers.nernst_model import DEAD_BAND_C, SOC_MARGIN
 
 from ubms_tools.logs import read_log
 from ubms_tools.replay.records import Record, build, follow, identify, series

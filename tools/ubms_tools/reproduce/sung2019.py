@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.polynomial import polynomial
-from ubms.estimators.setup import soh_file
+from ubms.estimators.soh import model_file
 from ubms.estimators.soh.sung import Metamodel
 from ubms_shim.ulab import numpy as ulab
 from ubms_shim.ulab.counting import counting
@@ -48,7 +48,7 @@ def run(setup: Setup) -> Result:
         notes = ["The paper's fleet data is not public. These cells are charged from empty at 0.5C."]
     else:
         source = "simulated charges of Table 3's cell at 85.3 and 70.4 % health"
-        seconds = np.array(soh_file.sung2019()["seconds"])
+        seconds = np.array(model_file.sung2019()["seconds"])
         random = np.random.default_rng(setup.seed)
         fitting, test = _simulated(seconds, random), _simulated(seconds, random)
         tables = [_by_polarisation(seconds, random)]
@@ -103,7 +103,7 @@ def _simulated(seconds: np.ndarray, random: np.random.Generator, left_v: float =
     error_v = random.normal(0, left_v, each) * np.exp((time_s[:, :1] - time_s) / LEFT_OVER_S)
     error_v += random.normal(0, OFFSET_V, each) + random.normal(0, NOISE_V, time_s.shape)
     # The first targets are passed at plug-in, so take the curve's mean slope, not the local one.
-    seconds_per_volt = np.ptp(time_s, axis=1, keepdims=True) / np.ptp(soh_file.sung2019()["targets_v"])
+    seconds_per_volt = np.ptp(time_s, axis=1, keepdims=True) / np.ptp(model_file.sung2019()["targets_v"])
     return Charges(soh, time_s - error_v * seconds_per_volt)
 
 

@@ -54,7 +54,7 @@ def load_guard(path: str) -> dict:
 
 def complete(settings: dict) -> dict:
     """Add "cell", "estimator" and "soh_model" to the first stage's settings, and return them."""
-    from ubms.estimators.setup import options
+    from ubms.methods import options
 
     if "top" in settings:
         top = settings["top"]
@@ -114,9 +114,9 @@ def _locate(name: str, folder: str) -> str:
 def _soh_model(name: "str | None", folder: str, capacity_ah: float) -> "Model | None":
     if name is None:
         return None
-    from ubms.estimators.setup import soh_file
+    from ubms.estimators.soh import model_file
 
-    return soh_file.load_for(_locate(name, folder), capacity_ah)
+    return model_file.load_for(_locate(name, folder), capacity_ah)
 
 
 def _pin(section: Section, key: str) -> "int | str | None":
@@ -173,7 +173,7 @@ def _add_sources(settings: dict, sources: list) -> None:
             settings["notes"].append("running a SIMULATED pack: nothing is measured, and no pin is driven")
             return
 
-    from ubms.frontends.setup.sources import check as check_sources
+    from ubms.frontends.sources import check as check_sources
 
     outputs = settings["outputs"]
     pins = {"outputs.charge": outputs["charge"], "telemetry.tx": (settings["telemetry"] or {}).get("tx")}

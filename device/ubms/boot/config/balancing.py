@@ -40,7 +40,7 @@ def check(top: "Section", cell: "Ratings", cell_max_v: float, notes: list) -> di
 
 
 def check_sources(checked: list) -> None:
-    from ubms.frontends.setup.sources import TYPES, can_balance
+    from ubms.frontends.sources import TYPES, can_balance
 
     if not any(can_balance(source["type"]) for source in checked):
         raise ConfigError("balancing needs a source of type " + " or ".join(filter(can_balance, TYPES)))

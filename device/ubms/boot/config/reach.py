@@ -35,7 +35,7 @@ def least_a(checked: "list | None", capacity_ah: float) -> float:
 
 def fit(settings: dict, cell: "Ratings") -> None:
     """Say what is unsafe, and bring the trips and the limits into the sensors' ranges."""
-    from ubms.frontends.setup import sources
+    from ubms.frontends import sources
 
     limits, rules, notes = settings["limits"], settings["rules"], settings["notes"]
     notes += sources.warnings(settings["sources"], chip_levels(limits, rules))

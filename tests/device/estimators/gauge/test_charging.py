@@ -6,8 +6,8 @@ from support.plant import Plant, fitted, fitted_cell, record
 from support.rig import BareGauge
 from ubms import cell_file
 from ubms.cell import HYSTERESIS, R0, SHIFT, relax
-from ubms.estimators.recent import drive_of
-from ubms.estimators.setup import gauge_start
+from ubms.estimators.gauge import gauge_start
+from ubms.estimators.outlook.recent import drive_of
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ubms_shim.ulab import numpy as ulab

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from support.plant import Plant, drive, fitted_cell, shallow_cycles
 from support.rig import Rig, frame
-from ubms import cell_file
-from ubms.estimators.setup import engine_setup
+from ubms import cell_file, methods
 from ubms.numeric import finish
 
 
@@ -124,8 +123,8 @@ def test_a_measured_capacity_is_used_for_the_cells_that_have_one():
 @pytest.mark.slow
 def test_a_month_of_shallow_lfp_cycles_with_an_offset(offset_c):
     plant, cell = Plant("lfp", 100, 0.5, health=0.93, resistance=1.2), fitted_cell("lfp", 100)
-    engine, noise = engine_setup.build(cell, 1), np.random.default_rng(0)
-    state = engine_setup.start(engine, frame(0, 100 * offset_c, plant.step(0, 0)))[0].gauge
+    engine, noise = methods.build(cell, 1), np.random.default_rng(0)
+    state = finish(engine.start(frame(0, 100 * offset_c, plant.step(0, 0))))[0].gauge
     errors, sigmas = [], []
     for current_a, cell_v, temperature_c in shallow_cycles(plant, days=30, dt_s=900, seed=7):
         seen = frame(900, current_a + 100 * offset_c, cell_v + noise.normal(0.001, 0.0005), temperature_c)
@@ -141,7 +140,7 @@ def test_a_month_of_shallow_lfp_cycles_with_an_offset(offset_c):
 
 def test_a_reset_under_load_keeps_soc_and_what_was_learned():
     pack = rig("lfp", 0.999, health=0.88, offset_a=0.1).run(pulses(3000, 0.6), 4)
-    saved = pack.engine.snapshot(pack.state)
+    saved = pack.engine.save(pack.state)
     again = Rig(pack.engine.cell, pack.plant, offset_a=0.1, saved=saved, current_a=6.0)
     assert again.verdict == "restored"
     for key in ("soc", "capacity_ah", "resistance_growth"):
@@ -152,6 +151,6 @@ def test_a_reset_under_load_keeps_soc_and_what_was_learned():
 @pytest.mark.parametrize(("chemistry", "now"), [("nmc", 0.5), ("nmc", 0.95), ("lfp", 1.0), ("lfp", 0.08)])
 def test_a_pack_that_moved_while_off_is_noticed(chemistry, now):
     pack = rig(chemistry, 1.0).run(np.full(72, 0.5), 60)
-    again = Rig(pack.engine.cell, Plant(chemistry, 10, now), saved=pack.engine.snapshot(pack.state))
+    again = Rig(pack.engine.cell, Plant(chemistry, 10, now), saved=pack.engine.save(pack.state))
     assert again.verdict == "moved"
     assert abs(again.error) < 0.04

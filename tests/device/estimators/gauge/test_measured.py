@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from ubms import cell_file
-from ubms.estimators.power import Power
-from ubms.estimators.present import Present
-from ubms.estimators.replay import Replay
+from ubms.estimators.outlook.power import Power
+from ubms.estimators.outlook.present import Present
+from ubms.library.replay import Replay
 from ubms_tools.cli import main
 
 

@@ -5,7 +5,7 @@ from itertools import cycle, islice
 import pytest
 from support.plant import Plant, fitted_cell
 from support.rig import frame
-from ubms.estimators.setup import gauge_start
+from ubms.estimators.gauge import gauge_start
 from ubms.numeric import finish
 from ulab import numpy as np
 

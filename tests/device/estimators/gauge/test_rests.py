@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.plant import Plant, fitted_cell
 from support.rig import BareGauge, frame
+from ubms.estimators.gauge import gauge_start
 from ubms.estimators.gauge.states import OFFSET, OFFSET_SIGMA
-from ubms.estimators.setup import gauge_start
 from ubms.numeric import finish
 
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from support.readings import CAPACITY_AH, run, simulate
-from ubms import cell_file
+from ubms import cell_file, methods
 from ubms.estimators import sensors
 from ubms.estimators.readout import warning_names
-from ubms.estimators.setup import engine_setup
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ubms_tools import read_log
@@ -72,12 +71,12 @@ def test_a_charger_that_holds_the_voltage_to_the_millivolt():
 )
 def test_measured_cells_on_a_generic_preset(data, name, preset, capacity_ah):
     """The screen alone, with the tester's count for SOC."""
-    log, engine = read_log(data / f"{name}.csv"), engine_setup.build(cell_file.load(preset, capacity_ah), 1)
+    log, engine = read_log(data / f"{name}.csv"), methods.build(cell_file.load(preset, capacity_ah), 1)
     columns = (np.diff(log.time_s, prepend=log.time_s[0]), log.current_a, log.voltage_v, log.temperature_c)
     state, bits = None, 0
     for dt_s, current_a, volts, celsius, removed_ah in np.column_stack([*columns, log.extra["ah"]]).tolist():
         frame = Frame(dt_s, current_a, device_np.array([volts]), celsius, None, 0.0, None)
-        state = state or engine_setup.start(engine, frame)[0]
+        state = state or finish(engine.start(frame))[0]
         estimate = state.gauge._replace(soc=device_np.array([1 - removed_ah / capacity_ah]))
         screened, _ = finish(sensors.check(state.sensors, engine.cell, frame, estimate, 0))
         state = state._replace(sensors=screened)

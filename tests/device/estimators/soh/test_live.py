@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import ageing
 from ubms import cell_file
-from ubms.estimators.replay import Replay
 from ubms.estimators.soh.charge_curve import ChargeCurve
 from ubms.frame import Frame
+from ubms.library.replay import Replay
 from ubms.numeric import finish
 from ubms_shim.ulab import numpy as ulab
 from ubms_shim.ulab.counting import counting

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from ubms.errors import ConfigError
-from ubms.estimators.setup import soh_file
+from ubms.estimators.soh import model_file
 
 SMALL = {"targets_v": [3.5, 3.6, 3.7], "sigma": {"floor": 0.01, "widen": [1, 1, 1], "limit": 0.04}}
 
@@ -27,10 +27,10 @@ def test_a_mistake_is_named(model_path, tmp_path, change, message):
     path = tmp_path / "model.json"
     path.write_text(json.dumps(json.loads(Path(model_path).read_text()) | change))
     with pytest.raises(ConfigError, match=f"model.json: .*{message}"):
-        soh_file.load(str(path))
+        model_file.load(str(path))
 
 
 def test_a_file_saved_on_windows_loads(model, model_path, tmp_path):
     path = tmp_path / "model.json"
     path.write_text(Path(model_path).read_text(), encoding="utf-16", newline="\r\n")
-    assert soh_file.load(str(path)).method.segments.tolist() == model.method.segments.tolist()
+    assert model_file.load(str(path)).method.segments.tolist() == model.method.segments.tolist()

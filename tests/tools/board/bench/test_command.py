@@ -2,8 +2,8 @@ import json
 import sys
 
 import pytest
-from ubms.estimators.setup import options
-from ubms.frontends.setup.sources import TYPES
+from ubms.frontends.sources import TYPES
+from ubms.methods import options
 from ubms_tools.board.bench import application, drivers, replay, workload
 from ubms_tools.cli import main
 

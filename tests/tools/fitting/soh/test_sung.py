@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from ubms.estimators.setup import soh_file
+from ubms.estimators.soh import model_file
 from ubms.estimators.soh.sung import Metamodel
 from ubms_shim.ulab import numpy as ulab
 from ubms_tools.fitting.soh import sung
 from ubms_tools.reproduce import sung2019
 from ubms_tools.reproduce.result import Setup
 
-TABLE_3 = np.array(soh_file.sung2019()["seconds"])
+TABLE_3 = np.array(model_file.sung2019()["seconds"])
 
 
 def times_s(soh):

@@ -15,7 +15,7 @@ _SPARE_BYTES = 49_152  # for the config, the saved state and its copies, and the
 _ENTRY_BYTES = 64  # a file's name, place and time
 _INLINE_SHARE = 8  # a file under this share of a block is kept in its entry
 _MODULES = (".py", ".mpy", ".pyc")
-_PAPERS = ("ubms/estimators/soc/", "ubms/estimators/identifiers/")
+_PAPERS = ("ubms/methods/soc/", "ubms/methods/identifiers/")
 
 
 @dataclass(frozen=True)

@@ -88,15 +88,9 @@ def packed() -> dict[str, str]:
 
 @cache
 def _compile(source: Path, name: str) -> bytes:
-    """The package goes packed and without line numbers; tests keep theirs, and their asserts."""
-    if source.is_relative_to(PACKAGE):
-        text, options = packed()[_module(name)], ("-O3", "-s", _NO_FILE)
-    else:
-        text, options = (
-            re.sub(r"(?m)^TYPE_CHECKING = False$", "", source.read_text("utf-8")),
-            ("-O0", "-s", _module(name)),
-        )
-        text = re.sub(r"\bTYPE_CHECKING\b", "False", text)
+    """Tracebacks name the file and its line."""
+    text = re.sub(r"(?m)^TYPE_CHECKING = False$", "", source.read_text("utf-8"))
+    text, options = re.sub(r"\bTYPE_CHECKING\b", "False", text), ("-O0", "-s", name)
     with tempfile.TemporaryDirectory() as folder:
         lean, target = Path(folder, "module.py"), Path(folder, "module.mpy")
         lean.write_text(text, "utf-8")

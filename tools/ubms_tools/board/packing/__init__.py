@@ -32,7 +32,7 @@ JOINED = {
     "ubms.estimators.gauge.trust": "..voltage",
     "ubms.estimators.gauge.counter": "..filter",
     "ubms.estimators.soh": "history charge_curve factors",
-    "ubms.estimators.identifiers": "butterworth prefilter identifier",
+    "ubms.methods.identifiers": "butterworth prefilter identifier",
     "ubms.frontends.drivers.ltc6811": "commands pec checks",
     "ubms.frontends.source": "..combined",
     "ubms.frontends.setup": "wiring hazards sources",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from ubms import cell_file
-from ubms.estimators.setup import gauge_start
+from ubms.estimators.gauge import gauge_start
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ulab import numpy as device_np

@@ -7,7 +7,7 @@ from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
-from ubms.estimators.setup import soh_file
+from ubms.estimators.soh import model_file
 from ubms.numeric import finish
 from ubms_shim.ulab import numpy as ulab
 
@@ -63,7 +63,7 @@ def fit_model(logs: Sequence[Sequence[Charge]], capacity_ah: float, method: str 
 
     fitter = METHODS[method]
     targets_v = choose_targets(curves, lowest, highest, fitter.TARGETS)
-    head = {"format": f"ubms-{soh_file.KIND}", "version": 1, "method": method, "capacity_ah": capacity_ah}
+    head = {"format": f"ubms-{model_file.KIND}", "version": 1, "method": method, "capacity_ah": capacity_ah}
     head |= covered | {
         "targets_v": targets_v.tolist(),
         "sigma": {"floor": 1, "widen": [1] * len(targets_v), "limit": 1},
@@ -138,7 +138,7 @@ def _folds(curves: list[Curve]) -> tuple[list[tuple[list[Curve], list[Curve]]], 
 
 def _trial(document: dict[str, Any], curves: list[Curve], first: int) -> Trial:
     """Run the device's method over all the curves at once, as if each were one cell of a pack."""
-    method = soh_file.build(_rounded(document)).method
+    method = model_file.build(_rounded(document)).method
     targets_v = np.array(document["targets_v"])
     charge = np.diff([curve.at(targets_v) for curve in curves]).T
     belief, everyone = method.belief, ulab.ones(len(curves))

@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.files.schema import Section
     from ubms.frontends.interfaces import Wanted
-    from ubms.frontends.setup.wiring import Wiring
+    from ubms.frontends.wiring import Wiring
 
 START_UP_ONLY = True  # see hal.heap.unload
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ubms.frontends.interfaces import Wanted
-    from ubms.frontends.setup.wiring import Wiring
+    from ubms.frontends.wiring import Wiring
 
 START_UP_ONLY = True  # see hal.heap.unload
 

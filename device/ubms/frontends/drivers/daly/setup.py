@@ -5,7 +5,7 @@ from ubms.frontends.drivers.bms import setup as bms
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.files.schema import Section
-    from ubms.frontends.setup.wiring import Wiring
+    from ubms.frontends.wiring import Wiring
 
 START_UP_ONLY = True  # see hal.heap.unload
 

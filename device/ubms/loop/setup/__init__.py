@@ -1,3 +1,0 @@
-"""What the loop needs only until its first estimate."""
-
-START_UP_ONLY = True  # see hal.heap.unload
