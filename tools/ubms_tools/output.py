@@ -1,6 +1,7 @@
 """Writing results so that a failed command leaves an existing file as it was."""
 
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
@@ -53,3 +54,8 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
 def note(text: str) -> None:
     """Tell the user something on standard error, which keeps standard output for results."""
     print(text, file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """`text` with U+FFFD for each byte of a file's name that is not UTF-8, which nothing can encode."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", text)

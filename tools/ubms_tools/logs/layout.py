@@ -28,7 +28,7 @@ class Layout:
     cells: list[Column]
     temperatures: list[Column]
     states: list[Column]
-    aids: dict[str, Column]  # by role: step, cycle and the charge counters; and the plain log's extras
+    aids: dict[str, Column]  # by role: step, cycle, soc and the charge counters; and the plain log's extras
     more_currents: list[Column]  # of further loads on the battery
     far_side: Column | None  # the voltage on the other side of the shunt
 
@@ -65,7 +65,7 @@ def choose_columns(header: Header, options: LogOptions) -> Layout:
     if plain and logger.positive:
         logger = HOME_MADE
     aids = {}
-    for role in ("step", "cycle", "charged", "discharged", *(() if plain else ("counter",))):
+    for role in ("step", "cycle", "charged", "discharged", "soc", *(() if plain else ("counter",))):
         if numeric := [column for column in columns.all(role) if is_number(columns.first_text(column))]:
             aids[role] = numeric[0]
     for index, name in enumerate(map(_plain_name, header.names)):

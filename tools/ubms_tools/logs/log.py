@@ -22,6 +22,9 @@ class Log:
     cell_v: np.ndarray | None = None  # rows x cells
     extra: dict[str, np.ndarray] = field(default_factory=dict)  # any of EXTRA_COLUMNS
     found_gap_s: np.ndarray | None = None  # from the reader, which sees the whole file and the flags
+    reference_soc: np.ndarray | None = (
+        None  # the log's own SOC, 0 to 1: to compare with, never to estimate by
+    )
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -55,9 +58,14 @@ class Log:
             columns |= {f"cell{number}_v": volts for number, volts in enumerate(self.cell_v.T, 1)}
         return columns | self.extra
 
+    def all_columns(self) -> dict[str, np.ndarray]:
+        """`columns`, and what the reader has found beside them."""
+        reference = {} if self.reference_soc is None else {"reference_soc": self.reference_soc}
+        return self.columns() | {"gap_s": self.gap_s} | reference
+
     @classmethod
     def from_columns(cls, columns: dict[str, np.ndarray]) -> "Log":
-        """The inverse of `columns`, which may also hold "gap_s"."""
+        """The inverse of `columns`, and of `all_columns`."""
         cells: list[np.ndarray] = []
         while (name := f"cell{len(cells) + 1}_v") in columns:
             cells.append(columns[name])
@@ -69,9 +77,10 @@ class Log:
             np.column_stack(cells) if cells else None,
             {name: columns[name] for name in EXTRA_COLUMNS if name in columns},
             columns.get("gap_s"),
+            columns.get("reference_soc"),
         )
 
     @classmethod
     def join(cls, chunks: Sequence["Log"]) -> "Log":
-        parts = [chunk.columns() | {"gap_s": chunk.gap_s} for chunk in chunks]
+        parts = [chunk.all_columns() for chunk in chunks]
         return cls.from_columns({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

@@ -20,6 +20,7 @@ _UBMS = Logger(
         Field("voltage", "voltagev", "V"),
         Field("cell", r"cells\d+voltagev", "V"),
         Field("temperature", "temperaturec", "C"),
+        Field("soc", "soc"),
     ),
     only_fields=True,
     void={"running": "false", "faults": r".*\bstale\b.*"},
@@ -162,6 +163,7 @@ _PX4 = Logger(
         Field("cell", r"voltagecellv\d+", "V", rank=1),  # there may be fewer of these than cells
         Field("temperature", "temperature", "C"),
         Field("counter", "dischargedmah", "mAh", unknown=-1),
+        Field("soc", "remaining", unknown=-1),
     ),
     only_fields=True,
     units={"time": "us"},  # unless a script has been over it, as the counter will show

@@ -122,6 +122,14 @@ _ROLES: dict[str, tuple[tuple[str, ...], dict[str, str]]] = {
         ),
         _CHARGE,
     ),
+    "soc": (
+        (
+            "(?:true|ref|reference|actual)soc|soc(?:true|ref|reference|actual)",
+            f"(?:{_BATTERY}|bms)?(?:r?soc|stateofcharge)(?:bms)?",
+            f"{_BATTERY}(?:level|remaining|(?=%|percent))|remaining(?=%|percent)",
+        ),
+        {"%": "%|pct|percent(?:age)?"},
+    ),
     "counter": (("qqo|ahaccu|ah(?=ah)|netcapacity|(?=m?ah$|m?amph)", "capacity|cap|charge|容量"), _CHARGE),
 }
 _MEASURED_AS = {"far_side": "voltage", "more_current": "current"}

@@ -16,6 +16,7 @@ from ubms_tools.logs.holes import chunk_gaps, peak
 from ubms_tools.logs.layout import Layout, choose_columns
 from ubms_tools.logs.log import EXTRA_COLUMNS, Log
 from ubms_tools.logs.options import SCALES, LogOptions
+from ubms_tools.logs.reference import find_reference
 from ubms_tools.logs.response import voltage_response
 from ubms_tools.logs.scan import Scanner
 from ubms_tools.logs.sign import discharge_current
@@ -36,8 +37,9 @@ IN_MEMORY_BYTES = 1 << 21
 class LogStream:
     """A log that has been checked to its end, and is handed out a few thousand rows at a time."""
 
-    def __init__(self, spool: Spool) -> None:
+    def __init__(self, spool: Spool, reference_name: str | None) -> None:
         self._spool = spool
+        self.reference_name = reference_name  # of the file's column that `Log.reference_soc` comes from
         self.rows = spool.rows
 
     def __iter__(self) -> Iterator[Log]:
@@ -62,14 +64,13 @@ def open_log(path: Path | str, options: LogOptions | None = None) -> Iterator[Lo
     with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
         spool = Spool(file)
         try:
-            for log in _read(Path(path), options or LogOptions(), notes):
-                spool.append(log.columns() | {"gap_s": log.gap_s})
+            reference_name = _read(Path(path), options or LogOptions(), spool, notes)
         except UserError as error:
             reason = str(error).replace("\n", " ")  # a quoted field may hold line breaks
             raise UserError(f"{path}: {reason}") from error
         for text in notes:
             note(f"{Path(path).name}: {text}")
-        yield LogStream(spool)
+        yield LogStream(spool, reference_name)
 
 
 def read_log(path: Path | str, options: LogOptions | None = None) -> Log:
@@ -77,7 +78,8 @@ def read_log(path: Path | str, options: LogOptions | None = None) -> Log:
         return Log.join(list(stream))
 
 
-def _read(path: Path, options: LogOptions, notes: list[str]) -> Iterator[Log]:
+def _read(path: Path, options: LogOptions, result: Spool, notes: list[str]) -> str | None:
+    """Put the log in `result`, and return the name of its own SOC's column, if it has one."""
     with open_tables(path) as tables, SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
         headers = find_headers(tables, options)
         layout = choose_columns(headers[0], options)
@@ -103,6 +105,7 @@ def _read(path: Path, options: LogOptions, notes: list[str]) -> Iterator[Log]:
         if not layout.plain or layout.logger.name or headers[0].table.sheet:
             notes.insert(0, _describe(headers, layout))
         extras = _extras(layout, overview)
+        reference = find_reference(layout, overview)
 
         scale = SCALES["current"][current_unit]
         amperes = (each * scale + 0.0 for each in currents())  # the sum turns -0.0 into 0.0
@@ -112,7 +115,7 @@ def _read(path: Path, options: LogOptions, notes: list[str]) -> Iterator[Log]:
         holes = HoleLedger(scanner, use_counters=options.max_gap_s is None)
         for chunk, gap_s in zip(spool, gaps, strict=True):
             time_s, current_a = waiting.popleft()
-            yield Log(
+            log = Log(
                 time_s,
                 current_a,
                 channels.voltage_v(chunk),
@@ -120,8 +123,11 @@ def _read(path: Path, options: LogOptions, notes: list[str]) -> Iterator[Log]:
                 channels.cell_v(chunk),
                 {name: chunk[index] for name, index in extras.items()},
                 holes.confirm(chunk, current_a, gap_s),
+                reference.soc(chunk) if reference else None,
             )
+            result.append(log.all_columns())
         notes += holes.notes()
+        return reference.name if reference else None
 
 
 def _extras(layout: Layout, overview: Chunk) -> dict[str, int]:

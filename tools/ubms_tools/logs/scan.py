@@ -166,15 +166,15 @@ class Scanner:
             return clocks.parse_dates(texts, day_first=False)
         if self.time_is_text:
             return clocks.parse_times(texts, self._last_field_s)
-        try:
-            return self.numbers(self.layout.time, texts)
-        except BadField:
-            return np.concatenate([self._leniently(self.layout.time, [text]) for text in texts])
+        return self._leniently(self.layout.time, texts)
 
     def _leniently(self, column: Column, texts: Sequence[str]) -> np.ndarray:
+        """The column's numbers, and NaN for each field that is none."""
         with suppress(BadField):
             return self.numbers(column, texts)
-        return np.full(len(texts), np.nan)
+        if len(texts) == 1:
+            return np.array([np.nan])
+        return np.concatenate([self._leniently(column, [text]) for text in texts])
 
     def _timed_rows(self, header: Header, block: list[Row], times: np.ndarray) -> Iterator[Row]:
         for (number, fields), time in zip(block, times.tolist(), strict=True):

@@ -19,6 +19,15 @@ _STILL_C = 1.2  # and stays there, but for its last digit
 _APART_C = 20.0  # no part of one battery is this much colder than another, or than it was a row before
 
 
+def looks_like_kelvin(temperatures: np.ndarray) -> bool:
+    """Whether values that should be in °C are, for the most part, plausible only in kelvin."""
+    return bool(PLAUSIBLE_C[0] < median(temperatures) + _TO_CELSIUS["K"][1] < PLAUSIBLE_C[1])
+
+
+def is_plausible(celsius: np.ndarray) -> np.ndarray:
+    return (celsius > PLAUSIBLE_C[0]) & (celsius < PLAUSIBLE_C[1])
+
+
 @dataclass(frozen=True)
 class _Sensor:
     column: Column
@@ -50,7 +59,7 @@ class Temperatures:
         if len(self._sensors) < 2:
             return self._sensors[0].read(chunk) if self._sensors else None
         readings = np.array([sensor.read(chunk) for sensor in self._sensors])
-        good = (readings > PLAUSIBLE_C[0]) & (readings < PLAUSIBLE_C[1])
+        good = is_plausible(readings)
         count = good.sum(axis=0)
         return np.sum(readings, axis=0, where=good) / np.where(count, count, np.nan)
 
@@ -65,7 +74,7 @@ class Temperatures:
             )
         one_of_many = layout.has_conventions or len(layout.temperatures) > 1
         celsius = _Sensor(column).read(self._overview)
-        plausible = celsius[(celsius > PLAUSIBLE_C[0]) & (celsius < PLAUSIBLE_C[1])]
+        plausible = celsius[is_plausible(celsius)]
         rows = np.isfinite(celsius).sum() if np.isnan(column.unknown) else len(celsius)
         unused = not np.any(np.abs(values) > 0) or len(plausible) <= rows / 2
         return np.empty(0) if one_of_many and unused else plausible
