@@ -1,82 +1,87 @@
-"""All the estimation of one frame: the sensors' screen, SOC, health from the charge curve, and the load."""
+"""All the estimation of one frame: the sensors' screen, then the estimator, then each observer of it."""
 
-from micropython import const
+from ulab import numpy as np
 
-from ubms.estimators import engine_start, sensors
-from ubms.estimators.engine_start import State
-from ubms.estimators.outlook import load, recent
-from ubms.frame import SHORT_S
+from ubms.estimators import sensors
+from ubms.estimators.gauge.first_soc import find
+from ubms.estimators.observer import sliced
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.cell import Cell
-    from ubms.estimators.interfaces import Estimate, Estimator
-    from ubms.estimators.soh import charge_curve
-    from ubms.frame import Frame
-    from ubms.numeric import Slices
+    from typing import Any
 
-_CUT_V = const(0.02)  # from cell_min_v: loads that switch themselves off differ by that much
+    from ubms.cell import Cell
+    from ubms.estimators.interfaces import Estimator
+    from ubms.frame import Frame
+    from ubms.numeric import Array, Slices
+
+
+class State:
+    """What is known after one frame. Nothing changes it once the engine has returned it.
+
+    frame     as it was measured
+    screened  the same frame as the estimator was given it, with what the screen did not believe left out
+    sensors   the screen's own state
+    gauge     the estimator's own state
+
+    Each observer's own state is a further attribute, under that observer's name.
+    """
+
+    def __init__(self, frame: "Frame", screened: "Frame", screen: sensors.State, gauge: "Any") -> None:
+        self.frame, self.screened, self.sensors, self.gauge = frame, screened, screen, gauge
+
+    @property
+    def soc(self) -> "Array":
+        return self.gauge.soc
+
+    @property
+    def soc_sigma(self) -> "Array":
+        return self.gauge.soc_sigma
+
+    @property
+    def warnings(self) -> int:
+        """The bits of the screen's warnings about this very frame."""
+        case = self.sensors.case
+        return case.seen.now if case else 0
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, observer: str) -> Any: ...
 
 
 class Engine:
-    """Made by methods.build."""
+    """Made by methods.build, which also lists its observers."""
 
-    def __init__(
-        self,
-        cell: "Cell",
-        estimator: "Estimator",
-        curve: "charge_curve.ChargeCurve | None",
-        limits: dict,
-        staged: bool,
-    ) -> None:
-        self.staged = staged
-        self.cell = cell
-        self.estimator = estimator
-        self.curve = curve
-        self.limits = limits
+    def __init__(self, cell: "Cell", cells: int, estimator: "Estimator", limits: dict) -> None:
+        self.cell, self.cells, self.estimator, self.limits = cell, cells, estimator, limits
+        self.observers: list = []
         self.check = sensors.check  # the benchmark times it
 
     def start(self, frame: "Frame", soc: "float | None" = None, saved: "dict | None" = None) -> "Slices":
         """Return the state before `frame`, and "new", "restored" or "moved" for what became of `saved`."""
-        return engine_start.starting(self, frame, soc, saved)
-
-    def step(self, state: State, measured: "Frame", warnings: int = 0) -> "Slices":
-        """`warnings` has the bits of any that the caller found in making the frame."""
-        screened, frame = yield from self.check(state.sensors, self.cell, measured, state.gauge, warnings)
-        gauge = yield from self.estimator.step(state.gauge, frame)
+        saved = saved or {}
+        found = yield from find(self.cell, frame, soc, saved)
         yield
-        curve = state.curve
-        if self.curve:
-            # A short frame has no ticks for the curve's work while the gauge has a check under way.
-            busy = bool(state.gauge.due or gauge.due)
-            if curve.fresh is None:
-                curve = yield from self.curve.step(
-                    curve, frame, lambda: self.estimator.health(gauge).offset_a, busy
-                )
-                busy = busy or frame.dt_s < SHORT_S  # nor the heap for both that and what follows
-            if curve.fresh is not None and not busy:
-                rated_ah = self.curve.capacity_ah
-                measured_ah, sigma_ah = curve.soh * rated_ah, curve.soh_sigma * rated_ah
-                gauge = yield from self.estimator.learn_capacity(gauge, measured_ah, sigma_ah, curve.fresh)
-                curve = self.curve.start(curve.soh, curve.soh_sigma)
-                yield
-        now, lately = self.follow(state, frame, gauge)
-        return State(gauge.soc, gauge.soc_sigma, measured, gauge, curve, now, lately, screened)
+        gauge = yield from self.estimator.start(frame, soc, found, saved)
+        yield
+        state = State(frame, frame, sensors.start(self.cell, frame, gauge.soc), gauge)
+        for observer in self.observers:
+            setattr(state, observer.name, (yield from sliced(observer.start(state, saved))))
+        return state, "new" if not saved else "restored" if np.min(found.stayed) else "moved"
 
-    def follow(self, state: State, frame: "Frame", gauge: "Estimate") -> "tuple[recent.Recent, load.Load]":
-        rated_ah = self.cell.capacity_ah
-        now = recent.follow(state.recent, frame, gauge.branch_a, rated_ah)
-        lately = load.follow(state.load, now, frame.dt_s, frame.current_a, gauge.soc, rated_ah)
-        cut_v = self.limits["cell_min_v"] + _CUT_V
-        if lately.lowest.low_v < cut_v <= state.load.lowest.low_v and lately.end is not None:
-            lately = load.ended(lately, self.estimator.health(gauge).capacity_ah, frame.temperature_c)
-        return now, lately
+    def step(self, state: State, frame: "Frame", warnings: int = 0) -> "Slices":
+        """Return the state after `frame`. `warnings` has the bits of any that were found in making it."""
+        screen, screened = yield from self.check(state.sensors, self.cell, frame, state.gauge, warnings)
+        now = State(frame, screened, screen, (yield from self.estimator.step(state.gauge, screened)))
+        for observer in self.observers:
+            own = observer.step(getattr(state, observer.name), now)
+            setattr(now, observer.name, (yield from sliced(own)))
+        return now
 
     def save(self, state: State) -> dict:
-        """Return the arrays to keep through a reset; engine_start takes them back."""
+        """Return the floats and arrays to keep through a reset, by name. `start` takes them back."""
         saved = self.estimator.learned(state.gauge)
         saved.update(soc=state.soc, soc_sigma=state.soc_sigma, branch_a=state.gauge.branch_a)
-        saved.update(load.kept(state.load))
-        if state.curve:
-            saved.update(soh=state.curve.soh, soh_sigma=state.curve.soh_sigma)
+        for observer in self.observers:
+            saved.update(observer.save(getattr(state, observer.name)))
         return saved

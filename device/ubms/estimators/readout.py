@@ -1,13 +1,12 @@
-"""Turns the engine's state into the values that people and programs read. Cells count from 1.
-
-Telemetry needs only `pack_report`, so the forecasts' modules load when they are first asked for.
-"""
+"""Turns the engine's state into the values that people and programs read. Cells count from 1."""
 
 from collections import namedtuple
 
 from ulab import numpy as np
 
 from ubms.estimators import insight
+from ubms.estimators.observer import sliced
+from ubms.estimators.outlook.present import Present
 from ubms.estimators.sensors import warnings
 from ubms.numeric import finish
 
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
     from ubms.estimators.engine import Engine, State
     from ubms.numeric import Array, Slices
 
-# In the order of their bits, and one string because that is unloaded with this module.
+# In the order of their bits.
 _WARNINGS = (
     "voltage_glitch current_spike frozen_current reversed_current frozen_voltage unmeasured_current gap "
     "model_mismatch"
@@ -101,19 +100,10 @@ def summary(engine: "Engine", state: "State", outputs: tuple = (True, True)) -> 
 
 def summarising(engine: "Engine", state: "State", outputs: tuple) -> "Slices":
     """As `summary`, in slices that each fit in a tick."""
-    from ubms.estimators.outlook.ahead import outlook
-    from ubms.estimators.outlook.power import CHARGE, DISCHARGE, Power
-    from ubms.estimators.outlook.present import Present
-
-    may_charge, may_discharge = outputs
     fields = pack_report(engine, state)
-    yield
-    present = Present(engine, state)
-    fields.update((yield from outlook(present, usable(state, present.capacity_ah))))
-    yield
-    power = Power(present)
-    discharge = yield from power.cases(DISCHARGE, may_discharge)
-    fields["power"] = {"discharge": discharge, "charge": (yield from power.cases(CHARGE, may_charge))}
+    for observer in engine.observers:
+        yield
+        fields.update((yield from sliced(observer.report(state, outputs))))
     return fields
 
 
@@ -124,8 +114,6 @@ def cell_columns(engine: "Engine", state: "State") -> list:
 
 def listing_cells(engine: "Engine", state: "State") -> "Slices":
     """As `cell_columns`, in slices that each fit in a tick."""
-    from ubms.estimators.outlook.present import Present
-
     present = Present(engine, state)
     yield
     rc, rated_ah = present.circuit(), engine.cell.capacity_ah
@@ -142,6 +130,6 @@ def listing_cells(engine: "Engine", state: "State") -> "Slices":
         ("soh_sigma", present.insight.capacity_sigma_ah() / rated_ah),
         ("resistance_growth", present.resistance - 1.0),
     ]
-    if state.curve:
-        columns += [("charge_soh", state.curve.soh), ("charge_soh_sigma", state.curve.soh_sigma)]
+    for observer in engine.observers:
+        columns += observer.cell_columns(getattr(state, observer.name))
     return columns + found(engine, state)

@@ -6,6 +6,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import R0, RCT, relax, saturate
+from ubms.estimators.gauge.first_load import first_branches
 from ubms.frame import Health
 
 TYPE_CHECKING = False
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
     from ubms.cell import Cell
     from ubms.estimators.gauge.counter import Gauge
+    from ubms.estimators.gauge.first_soc import Found
     from ubms.frame import Frame, Rc
     from ubms.methods.identifiers.identifier import Identifier
     from ubms.numeric import Array, Slices
@@ -27,6 +29,7 @@ State = namedtuple(
     "State", "soc soc_sigma branch_a rc health capacity_sigma_ah calm_s measured method identifier due"
 )
 
+_GUESS_SIGMA = const(0.3)
 _UNMEASURED_SIGMA = const(0.09)  # of the rated capacity: a used cell, or an optimistic label
 _SHORT_FRAME_S = const(0.5)  # a shorter frame has ticks for only one long step
 # Other long jobs have a turn in every third frame from the method's long step. The loop collects garbage
@@ -50,8 +53,17 @@ class Chain:
         self.gauge = method if hasattr(method, "health") else None
         self.has_long_steps = bool(self.gauge or method.settles_slowly)
 
-    def begin(self, frame: "Frame", method: "Any", branch_a: "Array", saved: dict) -> "Slices":
-        """Return the first state. `method` is the SOC method's, and `saved` may hold what `learned` gave."""
+    def start(self, frame: "Frame", guess: "float | None", found: "Found", saved: dict) -> "Slices":
+        """Return the first state. `saved` may hold what `learned` gave."""
+        if self.gauge:
+            method = yield from self.gauge.start(frame, guess, found, saved)
+        else:
+            soc, sigma = found.soc, np.sqrt(found.variance)
+            if guess is not None:  # the papers' methods are to find their own way from it
+                soc, sigma = np.full(len(soc), guess), np.full(len(soc), _GUESS_SIGMA)
+            method = self.method.start(frame, soc, sigma)
+        yield
+        branch_a = first_branches(self.cell, frame, saved)
         identifier = None
         if self.identifier:
             identifier = yield from self.identifier.starting(frame)
@@ -123,7 +135,7 @@ class Chain:
         return found + self.identifier.found(state.identifier) if self.identifier else found
 
     def learned(self, state: State) -> dict:
-        """Return what is worth keeping through a reset; `begin` takes it back."""
+        """Return what is worth keeping through a reset; `start` takes it back."""
         if self.gauge:
             saved = self.gauge.learned(state.method)
         else:

@@ -8,12 +8,14 @@ from ulab import numpy as np
 from ubms.cell import relax, saturate
 from ubms.estimators.gauge.drift import UNKNOWN_SOC
 from ubms.estimators.gauge.filter import Checked, Due
+from ubms.estimators.gauge.first_belief import begin
 from ubms.estimators.gauge.states import DRAIN, FAST, MIDDLE, OFFSET, SOC, STANDBY
 from ubms.frame import SHORT_S, Health
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.estimators.gauge.filter import Filter
+    from ubms.estimators.gauge.first_soc import Found
     from ubms.frame import Frame
     from ubms.numeric import Array, Slices
 
@@ -42,6 +44,9 @@ class Gauge:
         """
         self.staged = staged
         self.cell, self.filter, self.middle_share = filter.cell, filter, middle_share
+
+    def start(self, frame: "Frame", guess: "float | None", found: "Found", saved: dict) -> "Slices":
+        return begin(self, frame, found, saved)
 
     def settle(self, checked: Checked, due: "Due | None" = None) -> State:
         """Return the state at the start of a window."""

@@ -1,7 +1,7 @@
 """Holds the current and the voltages against each other, so that a bad sensor is named and not absorbed.
 
-`steps` and `trends` watch every frame. Only when they find something odd is `handling` loaded, to work
-out what is wrong and what the estimator may believe.
+`steps` and `trends` watch every frame. When they find something odd, `handling` works out
+what is wrong and what the estimator may believe.
 """
 
 from collections import namedtuple
@@ -9,18 +9,24 @@ from collections import namedtuple
 from micropython import const
 
 from ubms.estimators.sensors import steps, trends
+from ubms.estimators.sensors.handling import handle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.cell import Cell
     from ubms.estimators.interfaces import Estimate
     from ubms.frame import Frame
-    from ubms.numeric import Slices
+    from ubms.numeric import Array, Slices
 
 GAP_S = const(5)  # a shorter gap loses nothing worth a warning
 
 # gap_s is the length of the present gap. case is None while all is well, and else handling's own state.
 State = namedtuple("State", ("steps", "trends", "gap_s", "case"))
+
+
+def start(cell: "Cell", frame: "Frame", soc: "Array") -> State:
+    slow = trends.start(cell, frame, soc)
+    return State(steps.start(frame, slow.most_ohm), slow, 0.0, None)
 
 
 def check(state: State, cell: "Cell", frame: "Frame", estimate: "Estimate", warnings: int) -> "Slices":
@@ -32,13 +38,6 @@ def check(state: State, cell: "Cell", frame: "Frame", estimate: "Estimate", warn
         later = trends.follow(slow, cell, frame, estimate.soc, 1)
         if not (odd or later.odd):
             return State(after, later, gap_s, None), frame
-    if "handling" not in globals():  # it is loaded a part in each tick
-        for name in ("warnings", "doubt", "stand_in", "suspicions", "handling"):
-            yield
-            __import__(__name__ + "." + name)
-        yield
-    from ubms.estimators.sensors.handling import handle
-
     after, slow, case, frame = handle(before, slow, case, cell, frame, estimate, warnings, gap_s >= GAP_S)
     if case and case.stand_in:  # that has used the model, which is enough for one tick
         yield
