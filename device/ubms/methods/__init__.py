@@ -18,7 +18,7 @@ def build(
     limits: "dict | None" = None,
     soh_model: "Model | None" = None,
     dead_band_a: float = 0.0,
-    ) -> Engine:
+) -> Engine:
     """Return the engine, with all the code that it will ever need imported.
 
     `estimator` is as `options.check` returns it. Only the voltage limits power by default.

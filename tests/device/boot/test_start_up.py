@@ -98,8 +98,8 @@ def test_show_waits_for_the_first_estimate_but_not_for_a_pack_that_is_silent(tmp
 
 def test_a_first_estimate_that_runs_out_of_memory_is_reported_and_tried_again(tmp_path):
     with Board(tmp_path) as board:
-        setup, failures = board.load("ubms.estimators.engine_start"), [MemoryError()]
-        starting = setup.starting
+        setup, failures = board.load("ubms.estimators.engine").Engine, [MemoryError()]
+        starting = setup.start
 
         def scarce(*arguments):
             assert "ubms.boot" not in board.modules  # whose code has made room by now
@@ -107,7 +107,7 @@ def test_a_first_estimate_that_runs_out_of_memory_is_reported_and_tried_again(tm
                 raise failures.pop()
             return starting(*arguments)
 
-        setup.starting = scarce
+        setup.start = scarce
         board.load("ubms").start(document())
         board.run(0.5)
         assert "MemoryError" in board.load("ubms").status()["errors"]["estimators"]["last"]

@@ -79,6 +79,6 @@ def test_measured_cells_on_a_generic_preset(data, name, preset, capacity_ah):
         state = state or finish(engine.start(frame))[0]
         estimate = state.gauge._replace(soc=device_np.array([1 - removed_ah / capacity_ah]))
         screened, _ = finish(sensors.check(state.sensors, engine.cell, frame, estimate, 0))
-        state = state._replace(sensors=screened)
+        state.sensors = screened
         bits |= screened.case.seen.now if screened.case else 0
     assert warning_names(bits) == []

@@ -43,9 +43,11 @@ def instrument(app: "Application") -> "dict[str, Stopwatch]":
     watch("sampler", app.sampler, "take", _timed)
     watch("protection", app.protection, "check", _timed)
     watch("soc", app.estimation.engine.estimator, "step", _timed_slices)
-    watch("soh", app.estimation.engine.estimator, "learn_capacity", _timed_slices)
-    watch("soh", app.estimation.engine.curve, "step", _timed_slices)
-    watch("power", app.estimation.engine, "follow", _timed)
+    for observer in app.estimation.engine.observers:
+        if observer.name == "curve":
+            watch("soh", observer, "step", _timed_slices)
+        elif observer.name in ("recent", "load"):
+            watch("power", observer, "step", _timed)
     watch("sensors", app.estimation.engine, "check", _timed_slices)
     for task in app.chores:
         watch(task.name, task, "advance", _timed)
