@@ -104,6 +104,18 @@ class Cell:
         """Look each cell up in a row of a table, or in a weighted sum of its rows."""
         return np.interp(soc, self.soc, curve)
 
+    def drive(self, current_a: float, branch_a: "Array") -> "Array":
+        """Return what the table's resistances multiply: i, saturate(i) and each i_k."""
+        return np.array([current_a, saturate(current_a, self.capacity_ah)] + branch_a.tolist())
+
+    def rest_v(self, soc: "Array", table: "Array", side: "Array") -> "Array":
+        """Return the voltage at rest. The terminals' voltage is this less `drop_v`."""
+        return self.ocv(soc) + self.at(soc, table[SHIFT]) + self.at(soc, table[HYSTERESIS]) * side
+
+    def drop_v(self, soc: "Array", table: "Array", drive: "Array") -> "Array":
+        """Return the voltage across all the resistances."""
+        return self.at(soc, np.dot(drive, table[R0:]))
+
     def ocv(self, soc: "Array") -> "Array":
         return np.interp(soc, self.ocv_soc, self.ocv_v)
 

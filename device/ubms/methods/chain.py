@@ -6,6 +6,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import R0, RCT, relax, saturate
+from ubms.estimators import insight
 from ubms.estimators.gauge.first_load import first_branches
 from ubms.frame import Health
 
@@ -125,6 +126,9 @@ class Chain:
 
     def health(self, state: State) -> Health:
         return self.gauge.health(state.method) if self.gauge else state.health
+
+    def insight(self, state: State) -> "Any":
+        return insight.of(self, state)
 
     def found(self, state: State) -> list:
         """Return (name, array across the cells) of all that is found besides SOC, R0, R1 and C1.

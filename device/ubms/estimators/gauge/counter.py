@@ -6,6 +6,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import relax, saturate
+from ubms.estimators import insight
 from ubms.estimators.gauge.drift import UNKNOWN_SOC
 from ubms.estimators.gauge.filter import Checked, Due
 from ubms.estimators.gauge.first_belief import begin
@@ -130,6 +131,9 @@ class Gauge:
         x, capacity_ah = state.checked.belief.x, self.cell.capacity_ah
         resistance = np.maximum(x[MIDDLE] * self.middle_share + x[FAST], _LEAST_RESISTANCE)
         return Health(capacity_ah / x[DRAIN], resistance, x[OFFSET] * capacity_ah)
+
+    def insight(self, state: State) -> "insight.OfGauge":
+        return insight.OfGauge(self, state)
 
     def learned(self, state: State) -> dict:
         """Return what is worth keeping through a reset; gauge_start takes it back."""
