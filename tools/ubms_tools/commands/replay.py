@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
             note(f"{args.log.name}: no temperature: assumed {ROOM_C:g} °C")
         cells = overview.each_cell_v.shape[1]
         series = (args.series or cells) // cells
-        summary, plots = Summary(), ReplayPlots(log.rows)
+        summary, plots = Summary(), ReplayPlots(log.rows, log.reference_name)
         with (
             open_runner(Setup(cell, cells, estimator, args.soh_model, args.dead_band), args.port) as runner,
             csv_writer(args.out, ["time_s", *runner.columns], inputs, digits=6) as write,

@@ -39,11 +39,11 @@ def run(args: argparse.Namespace) -> None:
             out = stack.enter_context(scratch.open("w", newline="", encoding="utf-8"))
         charges = find_charges(read_log(args.log, log_options(args)), model.capacity_ah, str(args.log))
         estimates = estimate_cycles(model, charges)
-        summary = _summary(estimates)
-        if report:
-            draw(report, f"State of health: {args.log.name}", summary, model, estimates)
         _write(out, estimates)
+    summary = _summary(estimates)
     note(summary)
+    if report:
+        draw(report, f"State of health: {args.log.name}", summary, model, estimates)
 
 
 def _write(out: TextIO, estimates: Sequence[Estimate]) -> None:
@@ -68,6 +68,12 @@ def _summary(estimates: Sequence[Estimate]) -> str:
     text = f"{len(answered)} of {len(estimates)} charges answered"
     if not answered:
         return f"{text}; the last because {estimates[-1].reason}"
-    text += f"; the last gives {answered[-1].soh:.1%} health, sigma {answered[-1].sigma:.1%}"
+    latest = answered[-1]
+    if latest is estimates[-1]:
+        text += "; the last gives"
+    else:
+        text += f"; the last was declined because {estimates[-1].reason}"
+        text += f"; the latest answer, of cycle {latest.charge.cycle:.10g}, is"
+    text += f" {latest.soh:.1%} health, sigma {latest.sigma:.1%}"
     error = np.array([found.soh - found.charge.soh for found in answered if np.isfinite(found.charge.soh)])
     return f"{text}; RMSE against the log's capacity_ah {100 * rms(error):.2f} points" if len(error) else text

@@ -29,6 +29,7 @@ class Batch:
     estimates: dict[str, np.ndarray]
     error_v: np.ndarray  # the model less the measured voltage, for one cell
     restarts: bool  # time went back at its first row, so the estimators began anew
+    reference_soc: np.ndarray | None  # the log's own SOC, for the report
 
 
 def check_voltage(overview: Log, cell: dict[str, Any], flags: bool = True) -> None:
@@ -90,4 +91,5 @@ def replay_batches(
                 estimates=estimates,
                 error_v=(estimates["model_v"] - pack_v) / (series * volts.shape[1]),
                 restarts=restarts,
+                reference_soc=None if chunk.reference_soc is None else chunk.reference_soc[part],
             )

@@ -29,11 +29,12 @@ def draw_fit(report: reports.Report, fit: Fit, summary: list[str]) -> None:
         error_mv = 1e3 * (samples.voltage_v - fit.model_v)
         for index, (trace, axes) in enumerate(zip(fit.traces, logs, strict=True)):
             mine = samples.trace == index
-            error.plot(100 * samples.soc[mine], error_mv[mine], lw=0.4, label=trace.name, rasterized=True)
+            name = f"{index + 1}: {trace.name}"  # without the number, a legend leaves out a name like _a.csv
+            error.plot(100 * samples.soc[mine], error_mv[mine], lw=0.4, label=name, rasterized=True)
             time, label = reports.time_axis(trace.time_s[samples.row[mine]])
             reports.line(axes, time, samples.voltage_v[mine], label="measured")
             reports.line(axes, time, fit.model_v[mine], label="model")
-            axes.set(title=trace.name, xlabel=label, ylabel="V")
+            axes.set(title=name, xlabel=label, ylabel="V")
         most_mv = 1.5 * np.percentile(np.abs(error_mv), 99.5) + 1
         error.set(
             title="Measured less modelled voltage", xlabel="SOC, %", ylabel="mV", ylim=(-most_mv, most_mv)

@@ -14,15 +14,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMED_CELLS = 8  # with more, only the weakest gets a colour and a name
-_PEAKED = ("current_a", "voltage_v", "error_v", "soc", "warnings")  # whose extremes are kept
+_PEAKED = ("current_a", "voltage_v", "error_v", "soc", "reference_soc", "warnings")  # their extremes are kept
 Series = dict[str, np.ndarray]
 
 
 class ReplayPlots:
     """Keeps only the rows that will show, so that a long log takes no more memory than a short one."""
 
-    def __init__(self, rows: int) -> None:
+    def __init__(self, rows: int, reference_name: str | None = None) -> None:
+        """`reference_name` is that of the log's column with an SOC of its own, if it has one."""
         self._rows = rows
+        self._reference_name = reference_name
         self._elapsed_s: float | None = None
         self._parts: list[Series] = []
 
@@ -38,8 +40,10 @@ class ReplayPlots:
             "temperature_c": batch.temperature_c,
             "cell_v": batch.cell_v,
         }
+        if batch.reference_soc is not None:
+            series["reference_soc"] = batch.reference_soc
         buckets = math.ceil(BUCKETS * len(elapsed_s) / self._rows)
-        shown = [peaks(series[name], buckets) for name in _PEAKED]
+        shown = [peaks(series[name], buckets) for name in _PEAKED if name in series]
         kept = np.unique(np.concatenate(shown))
         self._parts.append({name: values[kept] for name, values in series.items()})
 
@@ -54,6 +58,8 @@ class ReplayPlots:
         with report.page(title, len(panels), summary, share_x=True, panel_height_in=1.8) as stack:
             for draw, axes in zip(panels, stack, strict=True):
                 draw(axes, x, series)
+            if "reference_soc" in series:
+                _reference_soc(stack[0], x, series["reference_soc"], self._reference_name or "SOC")
             stack[-1].set_xlabel(label)
 
 
@@ -64,6 +70,11 @@ def _soc(axes: "Axes", x: np.ndarray, series: Series) -> None:
     if (warned := series["warnings"] > 0).any():
         axes.plot(x[warned], soc[warned], ".", color="C3", markersize=3, label="warning")
     axes.set(title="Usable state of charge" if "weakest_cell" in series else "State of charge", ylabel="%")
+
+
+def _reference_soc(axes: "Axes", x: np.ndarray, soc: np.ndarray, name: str) -> None:
+    known = np.isfinite(soc)  # a BMS may give its SOC in only some of the rows
+    line(axes, x[known], 100 * soc[known], color="black", linestyle="--", label=f"the log's {name}")
 
 
 def _deliverable(axes: "Axes", x: np.ndarray, series: Series) -> None:

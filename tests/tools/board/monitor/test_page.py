@@ -1,7 +1,5 @@
 """The page in a real browser."""
 
-import os
-import shutil
 from contextlib import closing
 from itertools import count
 
@@ -12,9 +10,6 @@ from ubms_tools.board.monitor.web.history import History
 from ubms_tools.board.monitor.web.server import Server
 
 PHONE, DESKTOP = 360, 1280
-FLAGS = (
-    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-)
 
 
 class Page:
@@ -41,23 +36,6 @@ class Page:
         """Of the elements that are shown."""
         shown = f"[...document.querySelectorAll('{selector}')].filter(found => found.checkVisibility())"
         return self.value(f"{shown}.map(found => found.textContent)")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    driver = shutil.which("chromedriver")
-    if not (program and driver):
-        pytest.skip("needs Chromium or Chrome, and chromedriver")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    as_root = hasattr(os, "geteuid") and os.geteuid() == 0  # where it cannot start with its sandbox
-    for flag in [*FLAGS.split(), "disable-sync", "disable-dev-shm-usage"] + ["no-sandbox"] * as_root:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as running:
-        yield running
 
 
 @pytest.mark.slow

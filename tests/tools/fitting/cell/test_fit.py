@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -184,3 +185,11 @@ def test_the_function_gives_what_the_command_writes(fit, tmp_path):
 def test_the_function_names_what_is_wrong_with_its_arrays(logs, cause):
     with pytest.raises(UserError, match=cause):
         fit_cell(logs, 10)
+
+
+def test_the_summary_gives_the_error_of_the_samples_that_it_leaves_out(fit):
+    columns = discharge()
+    columns["voltage_v"][-4] -= 0.5
+    worst_mv, left_out_mv = re.search(r"(\d+) mV at worst.*nearly empty.* (\d+) mV", fit(columns)[1]).groups()
+    assert int(worst_mv) < 30 and 400 < int(left_out_mv) < 550
+    assert "nearly empty" not in fit(discharge(rows=180))[1]

@@ -151,3 +151,13 @@ def test_a_late_start_that_the_charges_before_it_contradict_is_declined_once(soh
     assert [row["soh"] == "" for row in rows] == [False, True, False]
     assert "charges before it" in rows[1]["reason"]
     assert float(rows[2]["soh"]) == pytest.approx(0.75, abs=2 * float(rows[2]["soh_sigma"]))
+
+
+def test_the_summary_does_not_give_an_earlier_answer_as_the_last_charges(soh, model_path, capsys):
+    good, fast = ageing.charge(0.9), ageing.charge(0.9, rate=1)
+    soh(joined(fast, good), model_path)
+    assert "1 of 2 charges answered; the last gives" in capsys.readouterr().err
+    soh(joined(good, fast), model_path)
+    said = capsys.readouterr().err
+    assert "the last was declined because the current of 1.00C" in said
+    assert "the latest answer, of cycle 1, is" in said and "the last gives" not in said

@@ -23,11 +23,11 @@ class Fit:
     model_v: np.ndarray  # for each sample
     stretch: np.ndarray  # of each trace's charge axis
 
-    def error_v(self, trace: int) -> np.ndarray:
-        """Return measured less modelled voltage, for a trace's samples that are not nearly empty."""
+    def error_v(self, trace: int, nearly_empty: bool = False) -> np.ndarray:
+        """Return measured less modelled voltage of a trace's scored samples, or its nearly empty ones."""
         mine = self.samples.trace == trace
-        scored = mine & (self.samples.soc > min(SCORED_ABOVE, np.median(self.samples.soc[mine])))
-        return (self.samples.voltage_v - self.model_v)[scored]
+        low = self.samples.soc < min(SCORED_ABOVE, np.median(self.samples.soc[mine]))
+        return (self.samples.voltage_v - self.model_v)[mine & (low == nearly_empty)]
 
 
 def fit_traces(traces: list[Trace], capacity_ah: float, name: str) -> Fit:
