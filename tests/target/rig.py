@@ -3,8 +3,8 @@
 import errno
 
 from ubms import hal
+from ubms.boot.config import sources as source_checks
 from ubms.frontends import front_end
-from ubms.frontends import sources as source_checks
 from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE
 
 I2C = {"id": 0, "sda": 4, "scl": 5}

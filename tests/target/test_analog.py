@@ -111,8 +111,6 @@ def test_a_clipped_tap_is_infinite_and_the_cell_above_it_unknown():
 
 
 def test_only_a_suspect_cell_near_a_limit_keeps_its_plain_reading():
-    from ubms.frontends import calibration
-
     rig, front = adc()
     constants = {
         "current_zero_a": 0,
@@ -120,7 +118,7 @@ def test_only_a_suspect_cell_near_a_limit_keeps_its_plain_reading():
         "cell_zero_v": [0] * 3,
         "cell_gain": [0.95, 0.85, 1.2],
     }
-    calibration.apply(front, constants)
+    front.calibrate(constants)
     for volts, expected_v in (
         (3.5, [3.325, 2.975, 4.2]),
         (4.1, [3.895, 4.1, 4.92]),

@@ -20,14 +20,12 @@ _VERSION = 1
 
 def record(settings: dict) -> dict:
     """Return the contents of FILE for a real pack's checked settings."""
-    from ubms.frontends.sources import switched
-
     return {
         "format": "ubms-outputs",
         "version": _VERSION,
         "config": settings.get("path"),
         "pins": _pins(settings["outputs"]),
-        "chips": switched(settings["sources"]),
+        "chips": _switched(settings["sources"]),
         "watchdog_ms": round(1000 * (settings["watchdog_s"] or 0)),
     }
 
@@ -61,10 +59,10 @@ class LastKnown:
         """Without a record, as on a read-only drive, take chips and watchdog from the config's remains."""
         if "chips" in self.stored or not self.config:
             return
-        from ubms.frontends import sources
+        from ubms.boot.config import sources
 
         try:
-            self.chips = sources.switched(sources.check(self.config["sources"], self.config["cells"]))
+            self.chips = _switched(sources.check(self.config["sources"], self.config["cells"]))
         except (ValueError, KeyError, TypeError):
             pass
         if isinstance(self.config.get("watchdog"), dict):
@@ -82,11 +80,14 @@ class LastKnown:
 
     def chips_off(self) -> "list[str]":
         """Turn FETs and bleeders off, and return what went wrong."""
-        if not self.chips:
-            return []
-        from ubms.frontends.shutdown import turn_off
-
-        return turn_off(self.chips)
+        problems = []
+        for chip in self.chips if isinstance(self.chips, list) else [self.chips]:
+            try:
+                _chip_off(chip)
+            except Exception as error:  # it comes from flash, and may be damaged
+                kind = chip.get("type") if isinstance(chip, dict) else "chip"
+                problems.append("the %s could not be turned off: %r" % (kind, error))
+        return problems
 
     def update(self, settings: dict) -> "list[str]":
         """Remember the outputs of a real pack that is about to start. Return a note if that fails."""
@@ -114,6 +115,29 @@ def turn_off() -> None:
     known.guess_the_rest()
     for problem in problems + known.chips_off():
         print("ubms:", problem)
+
+
+def _switched(sources: list) -> "list[dict]":
+    """Return what is needed to reach each of the checked sources that has FETs or bleeders."""
+    from ubms.frontends.drivers import driver
+
+    chips = [{key: source[key] for key in driver(source["type"]).turn_off_keys} for source in sources]
+    return [chip for chip in chips if chip]
+
+
+def _chip_off(chip: dict) -> None:
+    from ubms.frontends.drivers import driver
+    from ubms.frontends.source import open_bus
+
+    turn_off = driver(chip["type"]).turn_off
+    bus = open_bus(chip, {})
+    try:
+        turn_off(bus, chip)
+    except OSError:  # the reset may have come in the middle of a transfer
+        bus.recover()
+        turn_off(bus, chip)
+    finally:
+        bus.close()
 
 
 def _read(name: "str | None") -> dict:

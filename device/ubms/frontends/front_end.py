@@ -1,31 +1,203 @@
-"""Builds the front end from checked sources, importing only the drivers that they name."""
+"""The front end of a real pack: it joins the configured sources into one, and restarts those that fail."""
+
+import os
+
+from ulab import numpy as np
 
 from ubms.errors import ConfigError
-from ubms.frontends import calibration, drivers
-from ubms.frontends.combined import Combined
-from ubms.frontends.source import Place
-from ubms.frontends.sources import ranges
-from ubms.frontends.wiring import open_bus
+from ubms.frontends import drivers
+from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE, FrontEnd
+from ubms.frontends.source import NAN, TRIPS, Place, open_bus
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Collection
+
+    from ubms.frontends.calibration import Correction
     from ubms.frontends.source import Source
+    from ubms.numeric import Array
 
 
-def build(sources: list, cells: int, limits: dict, calibration_path: "str | None" = None) -> Combined:
-    """Open the buses and pins. No chip is spoken to until the first read. `limits` are as in Place."""
-    constants = calibration.load(calibration_path, cells) if calibration_path else None
+def build(sources: list, cells: int, limits: dict, calibration_path: "str | None" = None) -> "Combined":
+    """Open the checked sources' buses and pins. No chip is spoken to until the first read.
+
+    `limits` are as in Place.
+    """
+    constants = _saved_calibration(calibration_path, cells) if calibration_path else None
     built: list[Source] = []
     buses: dict = {}
     try:
-        for number, settings in enumerate(sources):
-            place = Place(number, open_bus(settings, buses), [one for one in built if one.cells], limits)
+        for settings in sources:
+            place = Place(open_bus(settings, buses), [one for one in built if one.cells], limits)
             built.append(drivers.driver(settings["type"])(settings, place))
     except (ValueError, OSError) as error:
         for bus in buses.values():
             bus.close()
-        raise ConfigError("sources[%d]: this board cannot use these pins or this bus: %s" % (number, error))
+        raise ConfigError(
+            "sources[%d]: this board cannot use these pins or this bus: %s" % (len(built), error)
+        )
     front = Combined(built, ranges(sources), limits)
     if constants:
-        calibration.apply(front, constants)
+        front.calibrate(constants)
     return front
+
+
+def ranges(sources: list) -> tuple:
+    """Return the lowest and highest current that can be measured, and the same for every cell."""
+    (current_range_a,) = [source["current_range_a"] for source in sources if source["has_current"]]
+    lowest_v, highest_v = zip(*[source["cell_range_v"] for source in sources if source["cells"]])
+    return current_range_a, (max(lowest_v), min(highest_v))
+
+
+def _saved_calibration(path: str, cells: int) -> "dict | None":
+    """Return the saved constants, if any. A board that has none never loads the code for them."""
+    draft = path + ".new"  # FAT deletes the old file before it renames the new one
+    if not (_exists(path) or _exists(draft)):
+        return None
+    from ubms.frontends import calibration
+
+    if _exists(path):
+        return calibration.load(path, cells)
+    try:
+        return calibration.load(draft, cells)
+    except ConfigError:  # the power failed while the first calibration was being written
+        return None
+
+
+def _exists(path: str) -> bool:
+    try:
+        os.stat(path)
+    except OSError:
+        return False
+    return True
+
+
+def _take_delivery(sources: "list[Source]", bit: int) -> bool:
+    """Return whether all these sources have delivered a quantity. If so, await the next from each."""
+    for source in sources:
+        if not source.delivered & bit:
+            return False
+    for source in sources:
+        source.delivered &= ~bit
+    return True
+
+
+class Combined(FrontEnd):
+    """Cells and temperatures are published once every source that measures some has delivered them."""
+
+    def __init__(self, sources: "list[Source]", ranges: tuple, levels: dict) -> None:
+        self.sources = sources
+        self.current_range_a, self.cell_range_v = ranges
+        self.levels = levels  # where protection trips
+        self.correction: Correction | None = None
+        (self.current_source,) = [source for source in sources if source.has_current]
+        self.voltmeters = [source for source in sources if source.cells]
+        self.thermometers = [source for source in sources if source.has_thermistors]
+        self.can_balance = any(source.can_balance for source in sources)
+        self.has_fets = any(source.has_fets for source in sources)
+        self.tick_ms = min(source.tick_ms for source in sources)
+        self.dead_band_a = self.current_source.dead_band_a
+        self.cells = sum(source.cells for source in sources)
+        self.current_a = NAN
+        self.cell_v = self.raw_v = np.full(self.cells, NAN)  # raw_v is before calibration
+        self.gather_temperatures()
+        current_ms, cells_ms, celsius_ms = [
+            max([0] + [source.stale_ms[quantity] for source in givers])
+            for quantity, givers in enumerate(([self.current_source], self.voltmeters, self.thermometers))
+        ]
+        self.stale_ms = (current_ms, cells_ms, celsius_ms)
+
+    def calibrate(self, constants: dict) -> None:
+        from ubms.frontends.calibration import Correction
+
+        self.correction = Correction(constants, self.current_source, self.voltmeters, self.levels)
+
+    def read(self, now_ms: int) -> int:
+        fresh = 0
+        for source in self.sources:
+            try:
+                bits = source.advance(now_ms)
+            except OSError as error:
+                self.restart(source, error)
+                continue
+            if not bits:
+                continue
+            if bits & CURRENT:
+                current_a = source.current_a
+                self.current_a = self.correction.current_a(current_a) if self.correction else current_a
+                fresh |= CURRENT
+            if bits & CELLS and _take_delivery(self.voltmeters, CELLS):
+                self.gather_cells()
+                fresh |= CELLS
+            if bits & TEMPERATURE and _take_delivery(self.thermometers, TEMPERATURE):
+                self.gather_temperatures()
+                fresh |= TEMPERATURE
+            if bits & TRIPS:
+                self.gather_trips()
+        return fresh
+
+    def gather_cells(self) -> None:
+        raw_v = self.voltmeters[0].cell_v
+        if len(self.voltmeters) > 1:
+            raw_v = np.concatenate(tuple(source.cell_v for source in self.voltmeters))
+        self.raw_v = raw_v
+        self.cell_v = self.correction.cell_v(raw_v) if self.correction else raw_v
+
+    def gather_temperatures(self) -> None:
+        self.temperatures_c = [celsius for source in self.thermometers for celsius in source.temperatures_c]
+
+    def restart(self, source: "Source", error: OSError) -> None:
+        self.errors += 1
+        self.last_error = "%s: %s" % (source.name, error)
+        source.restart()
+
+    def gather_trips(self) -> None:
+        faults: tuple[str, ...] = ()
+        stops = 0
+        for source in self.sources:
+            faults += source.faults
+            stops |= source.stops
+        self.chip_faults = faults
+        self.chip_stops = stops
+
+    def clear_chip_faults(self, names: "Collection[str]") -> None:
+        for source in self.sources:
+            source.clear_faults(names)
+
+    @property
+    def notes(self) -> "tuple[str, ...]":  # type: ignore[override]
+        notes = ["%s: %s" % (source.name, note) for source in self.sources for note in source.notes()]
+        return tuple(notes + self.correction.notes() if self.correction else notes)
+
+    def report(self) -> dict:
+        fields = {}
+        for source in self.sources:
+            fields.update(source.report())
+        return fields
+
+    def switch(self, charge: bool, discharge: bool) -> None:
+        for source in self.sources:
+            try:
+                source.switch(charge, discharge)
+            except OSError as error:
+                self.restart(source, error)
+
+    def balance(self, wanted: "list[int]") -> "Array":
+        shares = [0.0] * self.cells
+        end = 0
+        for source in self.voltmeters:
+            first, end = end, end + source.cells
+            bleeding, share = source.balance([cell - first for cell in wanted if first <= cell < end])
+            for cell in bleeding:
+                shares[first + cell] = share
+        return np.array(shares)
+
+    def close(self) -> None:
+        for source in self.sources:
+            try:
+                source.close()
+            except OSError as error:
+                self.restart(source, error)
+        for source in self.sources:
+            if source.bus:
+                source.bus.close()

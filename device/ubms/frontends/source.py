@@ -5,6 +5,7 @@ from collections import namedtuple
 from micropython import const
 from ulab import numpy as np
 
+from ubms import hal
 from ubms.numeric import TICKS
 
 TYPE_CHECKING = False
@@ -12,9 +13,11 @@ if TYPE_CHECKING:
     from collections.abc import Collection, Iterator
     from typing import Any, TypeAlias
 
+    from ubms.files.schema import Section
     from ubms.numeric import Array
 
     Steps: TypeAlias = Iterator[int]
+    Wiring: TypeAlias = Any  # boot.config.wiring.Wiring, which is unloaded with the rest of boot
 
 NAN = float("nan")
 INFINITY = float("inf")
@@ -22,10 +25,21 @@ TRIPS = const(8)  # yielded alone, in place of CURRENT, CELLS or TEMPERATURE: `f
 _LONGEST_BACKOFF_MS = const(500)
 
 # Where a source stands in the front end.
-#   number  among the config's sources     bus  its open bus, or None
+#   bus     its open bus, or None
 #   below   the sources that measure the cells beneath its own
 #   limits  where protection trips: cell_min_v, cell_max_v, and perhaps discharge_a and charge_a
-Place = namedtuple("Place", ("number", "bus", "below", "limits"))
+Place = namedtuple("Place", ("bus", "below", "limits"))
+
+
+def open_bus(source: dict, opened: dict) -> "Any":
+    """Return a checked source's bus, or None. `opened` keeps the buses, so that sources can share one."""
+    for kind, line in (("i2c", "scl"), ("spi", "sck"), ("uart", "tx")):
+        wiring = source.get(kind)
+        if wiring:
+            if wiring[line] not in opened:
+                opened[wiring[line]] = getattr(hal, kind)(wiring)
+            return opened[wiring[line]]
+    return None
 
 
 class Source:
@@ -36,6 +50,8 @@ class Source:
     Ctrl-C it is simply started again, so setting up must not disturb a chip that is running.
     """
 
+    keys: "tuple[str, ...]" = ()  # of its config, besides "type"
+    turn_off_keys: "tuple[str, ...]" = ()  # the settings that `turn_off` needs, which a board keeps in flash
     can_balance = has_fets = False
     tick_ms = 10
     dead_band_a = 0.0
@@ -43,23 +59,41 @@ class Source:
     # Shares of the reading that a calibration may correct. Data sheets allow the chips a tenth of this.
     cell_tolerance = 0.03
     current_tolerance = 0.1  # a shunt's solder joints count too
-    can_wait = False  # whether a step may be put off for a tick
     wait_ms = 0  # set before a yield, to be left alone for this long
     current_a = NAN
     temperatures_c: "list[float]"  # NaN at first
     faults: "tuple[str, ...]" = ()  # the chip's own trips
     stops = 0  # and the directions that they stop
 
+    @classmethod
+    def check(cls, section: "Section", wiring: "Wiring") -> dict:
+        """Return its settings: the keys' checked values, and "cells", which is how many it measures.
+
+        If it measures current, add "current_range_a"; if cells, "cell_range_v".
+        A finished BMS, which protects the pack itself, adds "is_bms".
+        """
+        raise NotImplementedError
+
+    @staticmethod
+    def hazards(settings: dict, low_v: float, high_v: float) -> "list[str]":
+        """Say how cells between these voltages would harm the chip, or starve it."""
+        return []
+
+    @staticmethod
+    def turn_off(bus: "Any", settings: dict) -> None:
+        """Turn the FETs and bleeders off when no application runs, or raise OSError."""
+
     def __init__(self, settings: dict, place: Place) -> None:
         self.name: str = settings["name"]
-        self.shift = 3 * place.number  # of its bits in Combined.awaited
         self.bus: Any = place.bus
         self.cells: int = settings["cells"]
         self.has_current: bool = settings["has_current"]
+        self.current_range_a = settings.get("current_range_a", (0.0, 0.0))
         self.has_thermistors = bool(settings.get("thermistors"))
         self.cell_v: Array = np.full(self.cells, NAN) if self.cells else None
         self.running = self.steps()
         self.since_ms = self.failures = 0
+        self.delivered = 0  # the bits of what it has stored, and the front end has yet to publish
 
     def advance(self, now_ms: int) -> int:
         """Take a step unless it is waiting, and return the bits of what it stored."""
@@ -75,15 +109,12 @@ class Source:
             return 0
         if bits & ~TRIPS:
             self.failures = 0
+            self.delivered |= bits
         return bits
-
-    def put_off(self, now_ms: int) -> None:
-        """Skip this tick, if the chip allows."""
-        if self.can_wait:
-            self.wait_ms = max(self.wait_ms, ((now_ms - self.since_ms) & TICKS) + 1)
 
     def restart(self) -> None:
         """Try again at once after a glitch; after more, recover the bus and leave ever longer pauses."""
+        self.delivered = 0
         self.running = self.steps()
         self.wait_ms = min(20 * self.failures, _LONGEST_BACKOFF_MS)
         self.failures += 1

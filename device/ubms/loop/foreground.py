@@ -46,7 +46,7 @@ def protection(runner: "Runner") -> "Protection":
 
 
 def calibrate(runner: "Runner", current_a: "float | None", cell_v: "Any") -> dict:
-    from ubms.frontends import calibration
+    from ubms.frontends.calibrate import match_meter
 
     app = runner.app
     if not (runner.running and app):
@@ -57,4 +57,4 @@ def calibrate(runner: "Runner", current_a: "float | None", cell_v: "Any") -> dic
         while runner.running and app.ticks == ticks:
             _wait(runner)
 
-    return calibration.calibrate(app.front, runner.calibration_path, wait_for_tick, current_a, cell_v)
+    return match_meter(app.front, runner.calibration_path, wait_for_tick, current_a, cell_v)

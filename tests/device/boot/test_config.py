@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support.running_pack import INA228, document, wired
 from ubms import cell_file
 from ubms.boot import config
+from ubms.boot.config.sources import TYPES
 from ubms.errors import ConfigError
 from ubms.files import jsonfile
-from ubms.frontends.sources import TYPES
 from ubms_tools.cli import main
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rig import I2C, SPI, UART
+from ubms.boot.config.sources import check
 from ubms.errors import ConfigError
-from ubms.frontends.sources import check
 
 METER = {"type": "ina228", "i2c": I2C, "shunt_ohm": 0.001}
 BQ = {"type": "bq76920", "i2c": I2C, "cells": 4, "boot_pin": 6, "thermistors": 1, "ntc": {"beta": 3950}}

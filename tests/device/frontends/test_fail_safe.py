@@ -119,9 +119,11 @@ def test_turning_off_frees_a_hung_bus_and_goes_on_past_what_is_damaged(tmp_path,
         bq.registers[0x01], bq.registers[0x05] = 0b101, 0x43
         bq.cycles = 10**6  # so that it makes no conversion, and trips on none
         board.watchers[I2C["scl"]] = bq.scl
-        sources = board.load("ubms.frontends.sources")
-        (chip,) = json.loads(json.dumps(sources.switched(sources.check([source_of("bq76920")], 4))))
-        problems = board.load("ubms.frontends.shutdown").turn_off([7, chip, chip | {"address": 24}])
+        i2c = I2C | {"hz": 100_000}
+        chip = {"type": "bq76920", "i2c": i2c, "address": 8, "crc": True}
+        known = board.load("ubms.boot.last_known").LastKnown()
+        known.chips = [7, chip, chip | {"address": 24}]
+        problems = known.chips_off()
         assert (bq.fets(), bq.bleeding(), len(problems)) == ((False, False), [], 2)
 
 

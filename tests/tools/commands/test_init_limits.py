@@ -4,8 +4,8 @@ import json
 
 import pytest
 from ubms.boot import config
+from ubms.boot.config import hazards
 from ubms.boot.config.protection import chip_levels
-from ubms.frontends import sources
 from ubms_tools.cli import main
 
 
@@ -41,7 +41,7 @@ def test_the_trips_lie_inside_the_sensors_range(init, line, range_a):
     levels = chip_levels(settings["limits"], settings["rules"])
     assert 0.8 * range_a < 1.2 * document["limits"]["discharge_a"] == pytest.approx(levels["discharge_a"])
     assert levels["discharge_a"] < 0.91 * range_a
-    assert sources.warnings(settings["sources"], levels) == settings["notes"] == []
+    assert hazards.warnings(settings["sources"], levels) == settings["notes"] == []
     assert "limits.discharge_a is" in said
 
 

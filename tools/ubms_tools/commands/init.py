@@ -4,36 +4,21 @@ import argparse
 import json
 import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ubms import cell_file
 from ubms.boot import config
+from ubms.boot.config import hazards, sources
 from ubms.boot.config.protection import chip_levels
-from ubms.frontends import drivers, hazards, sources
+from ubms.frontends import drivers
 
+from ubms_tools.commands.init_sources import STARTERS, Wanted
 from ubms_tools.errors import UserError
 from ubms_tools.output import note, replacing
 
-# The pins of a Raspberry Pi Pico, as in docs/wiring.md.
-_BUSES = {
-    "i2c": {"id": 0, "sda": 4, "scl": 5},
-    "spi": {"id": 0, "sck": 18, "mosi": 19, "miso": 16, "cs": 17},
-    "uart": {"id": 1, "tx": 8, "rx": 9},
-}
 _HIGHEST_TRIP_SHARE = 0.9  # of the current sensor's range, which leaves room for a calibration
-
-
-@dataclass
-class Wanted:
-    """See ubms.frontends.interfaces."""
-
-    kind: str
-    cells: int
-    shunt_ohm: float | None
-    low_v: float
-    buses: dict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
     advice: list[str] = []
     if args.source != "sim":
         levels = chip_levels(defaults["limits"], defaults["rules"])
-        wanted = Wanted(args.source, document["cells"], args.shunt, levels["cell_min_v"], _BUSES)
+        wanted = Wanted(args.source, document["cells"], args.shunt, levels["cell_min_v"])
         document["sources"] = _sources(wanted)
         checked = sources.check(document["sources"], document["cells"])
         if harms := hazards.to_chips(checked, levels):
@@ -90,7 +75,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         return
     if args.cell is None:
         raise UserError("give --cell: a preset such as generic_nmc or generic_lfp, or a file from ubms fit")
-    needs = drivers.setup(args.source).INIT_NEEDS
+    needs = STARTERS[args.source].needs
     if args.cells is None and "cells" in needs:
         raise UserError(f"--source {args.source} needs --cells")
     if args.shunt is None and "shunt" in needs:
@@ -118,7 +103,7 @@ def _relative(file: Path, folder: Path) -> str:
 
 
 def _sources(wanted: Wanted) -> list[dict[str, Any]]:
-    starter = drivers.setup(wanted.kind).starter
+    starter = STARTERS[wanted.kind].sources
     if wanted.shunt_ohm is not None and starter(wanted) == starter(replace(wanted, shunt_ohm=None)):
         raise UserError(f"--shunt does not apply to --source {wanted.kind}")
     return starter(wanted)
@@ -142,7 +127,7 @@ def _rounded_down(value: float) -> float:
 def _advice(kind: str, limits: dict, measurable: dict[str, float]) -> list[str]:
     return [
         "Its pins are a Raspberry Pi Pico's: match them to your wiring, and the limits to your cell.",
-        drivers.setup(kind).INIT_ADVICE,
+        STARTERS[kind].advice,
         *(
             f"limits.{key} is {amperes:g} A, not {limits[key]:g}, so that its trip is in the sensor's range."
             for key, amperes in measurable.items()

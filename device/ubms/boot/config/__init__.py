@@ -173,7 +173,7 @@ def _add_sources(settings: dict, sources: list) -> None:
             settings["notes"].append("running a SIMULATED pack: nothing is measured, and no pin is driven")
             return
 
-    from ubms.frontends.sources import check as check_sources
+    from ubms.boot.config.sources import check as check_sources
 
     outputs = settings["outputs"]
     pins = {"outputs.charge": outputs["charge"], "telemetry.tx": (settings["telemetry"] or {}).get("tx")}

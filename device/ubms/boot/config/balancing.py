@@ -40,7 +40,12 @@ def check(top: "Section", cell: "Ratings", cell_max_v: float, notes: list) -> di
 
 
 def check_sources(checked: list) -> None:
-    from ubms.frontends.sources import TYPES, can_balance
+    from ubms.frontends.drivers import MODULES, driver
+
+    def can_balance(kind: str) -> bool:
+        return driver(kind).can_balance
 
     if not any(can_balance(source["type"]) for source in checked):
-        raise ConfigError("balancing needs a source of type " + " or ".join(filter(can_balance, TYPES)))
+        raise ConfigError(
+            "balancing needs a source of type " + " or ".join(filter(can_balance, sorted(MODULES)))
+        )

@@ -35,11 +35,12 @@ def least_a(checked: "list | None", capacity_ah: float) -> float:
 
 def fit(settings: dict, cell: "Ratings") -> None:
     """Say what is unsafe, and bring the trips and the limits into the sensors' ranges."""
-    from ubms.frontends import sources
+    from ubms.boot.config import hazards
+    from ubms.frontends.front_end import ranges
 
     limits, rules, notes = settings["limits"], settings["rules"], settings["notes"]
-    notes += sources.warnings(settings["sources"], chip_levels(limits, rules))
-    (lowest_a, highest_a), (_, highest_v) = sources.ranges(settings["sources"])
+    notes += hazards.warnings(settings["sources"], chip_levels(limits, rules))
+    (lowest_a, highest_a), (_, highest_v) = ranges(settings["sources"])
     for way, range_a in (("discharge", highest_a), ("charge", -lowest_a)):
         name, key = way + "_over_current", way + "_a"
         rule = rules[name]

@@ -2,7 +2,7 @@ import json
 import sys
 
 import pytest
-from ubms.frontends.sources import TYPES
+from ubms.boot.config.sources import TYPES
 from ubms.methods import options
 from ubms_tools.board.bench import application, drivers, replay, workload
 from ubms_tools.cli import main

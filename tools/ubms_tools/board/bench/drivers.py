@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ubms.frontends import sources as source_checks
+from ubms.boot.config import sources as source_checks
 from ubms_shim.board import Board
 
 from ubms_tools.board.link import Link, payload

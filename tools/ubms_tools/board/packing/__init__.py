@@ -34,8 +34,6 @@ JOINED = {
     "ubms.estimators.soh": "history charge_curve factors",
     "ubms.methods.identifiers": "butterworth prefilter identifier",
     "ubms.frontends.drivers.ltc6811": "commands pec checks",
-    "ubms.frontends.source": "..combined",
-    "ubms.frontends.setup": "wiring hazards sources",
     "ubms.boot": "last_known launch",
     "ubms.boot.assembly": "..guard",
     "ubms.boot.config": "protection ratings reach",

@@ -16,7 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
 
-    from ubms.frontends.source import Place, Steps
+    from ubms.files.schema import Section
+    from ubms.frontends.source import Place, Steps, Wiring
 
 # What the BMS itself says: its SOC from 0 to 1, whether each FET is on, and the bits of its alarms.
 Opinion = namedtuple("Opinion", ("soc", "charge", "discharge", "alarms"))
@@ -33,12 +34,32 @@ _FULL_SCALE = const(0x7FFF)
 
 
 class SerialBms(Source):
-    """A subclass has `poll`, `frame_size` and `is_sound`."""
+    """Each make has `poll`, `frame_size` and `is_sound`, and these numbers."""
 
+    baud: int
+    most_cells: int
+    most_thermistors: int
+    range_a: float  # what its protocol can express
+    # Its `dead_band_a` is the widest that owners report.
+
+    keys = ("uart", "cells", "thermistors", "dead_band_a", "invert")
     stale_ms = (_STALE_MS, _STALE_MS, _STALE_MS)
-    can_wait = True
     quiet_ms = 25  # the silence that must come before a request
     alarm_names = ""  # from bit 0, with spaces between; "-" for a bit that has no meaning
+
+    @classmethod
+    def check(cls, section: "Section", wiring: "Wiring") -> dict:
+        wiring.claim(section.where, "for a BMS", "the one place")
+        return {
+            "uart": wiring.uart(section, cls.baud),
+            "cells": section.integer("cells", 1, cls.most_cells),
+            "thermistors": section.integer("thermistors", 0, cls.most_thermistors, None),
+            "dead_band_a": section.number("dead_band_a", 0, 20, cls.dead_band_a),
+            "invert": section.boolean("invert", False),
+            "cell_range_v": (0.0, 5.0),
+            "current_range_a": (-cls.range_a, cls.range_a),
+            "is_bms": True,
+        }
 
     def __init__(self, settings: dict, place: "Place") -> None:
         super().__init__(settings, place)

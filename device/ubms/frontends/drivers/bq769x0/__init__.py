@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from collections.abc import Collection
     from typing import Any
 
-    from ubms.frontends.source import Place, Steps
+    from ubms.files.schema import Section
+    from ubms.frontends.source import Place, Steps, Wiring
 
 _STATUS = const(0x00)
 _BALANCE = const(0x01)
@@ -40,7 +41,10 @@ _CHARGE = const(1)
 _DISCHARGE = const(2)
 _FAULTS = ("overcurrent", "short_circuit", "overvoltage", "undervoltage", "alert", "failure")
 
-SHUNT_RANGE_V = const(0.2)  # the counter goes further, but is specified only this far
+_SHUNT_RANGE_V = const(0.2)  # the counter goes further, but is specified only this far
+_GROUPS = {"bq76920": 1, "bq76930": 2, "bq76940": 3}  # of five inputs and a thermistor
+_LOWEST_SUPPLY_V = const(6)  # of each group
+_HIGHEST_OVERCURRENT_V = const(0.1)  # the chip's own trip cannot be set higher
 
 # A cycle is the chip's 250 ms between results.
 _TEMPERATURE_CYCLES = const(8)
@@ -71,7 +75,7 @@ def _word(data: bytearray, index: int) -> int:
     return data[2 * index] << 8 | data[2 * index + 1]
 
 
-def all_off(link: Link, bus: "Any", groups: int) -> None:
+def _all_off(link: Link, bus: "Any", groups: int) -> None:
     link.write(bus, _CONTROL2, _CC_ON)
     for group in range(groups):
         link.write(bus, _BALANCE + group, 0)
@@ -80,8 +84,40 @@ def all_off(link: Link, bus: "Any", groups: int) -> None:
 class Driver(Source):
     """The chip's own protection is set just outside the application's, as a second line."""
 
+    keys = ("i2c", "address", "crc", "boot_pin", "cells", "shunt_ohm", "thermistors", "ntc")
+    turn_off_keys = ("type", "i2c", "address", "crc")
     can_balance = has_fets = True
     stale_ms = (700, 700, 5000)
+
+    @classmethod
+    def check(cls, section: "Section", wiring: "Wiring") -> dict:
+        settings = wiring.device(section, (0x08, 0x18), 100_000)
+        settings["groups"] = groups = _GROUPS[section.values["type"]]
+        settings["crc"] = section.boolean("crc", True)
+        settings["boot_pin"] = wiring.pin(section, "boot_pin", None)
+        settings["cells"] = section.integer("cells", 3 * groups, 5 * groups)
+        settings["shunt_ohm"] = shunt_ohm = section.number("shunt_ohm", 1e-5, 10, None)
+        settings["thermistors"] = section.integer("thermistors", 0, groups, 0)
+        settings["ntc"] = wiring.ntc(section, 3.3, fixed=True)
+        settings["cell_range_v"] = (0.0, 5.0)
+        if shunt_ohm:
+            settings["current_range_a"] = (-_SHUNT_RANGE_V / shunt_ohm, _SHUNT_RANGE_V / shunt_ohm)
+            settings["highest_trip_a"] = _HIGHEST_OVERCURRENT_V / shunt_ohm
+        return settings
+
+    @staticmethod
+    def hazards(settings: dict, low_v: float, high_v: float) -> "list[str]":
+        fewest = settings["cells"] // settings["groups"]
+        if fewest * low_v >= _LOWEST_SUPPLY_V:
+            return []
+        return [
+            "a group of %d cells falls to %.1f V, below the %d V that the chip needs"
+            % (fewest, fewest * low_v, _LOWEST_SUPPLY_V)
+        ]
+
+    @staticmethod
+    def turn_off(bus: "Any", settings: dict) -> None:
+        _all_off(Link(settings["address"], settings["crc"]), bus, _GROUPS[settings["type"]])
 
     def __init__(self, settings: dict, place: "Place") -> None:
         super().__init__(settings, place)
@@ -120,7 +156,7 @@ class Driver(Source):
                 counts = (_word(self.read(_CURRENT, 2), 0) ^ 0x8000) - 0x8000
                 shunt_v = counts * -8.44e-6  # the chip counts charging as positive
                 self.current_a = (
-                    shunt_v / self.shunt_ohm if abs(shunt_v) < SHUNT_RANGE_V else shunt_v * INFINITY
+                    shunt_v / self.shunt_ohm if abs(shunt_v) < _SHUNT_RANGE_V else shunt_v * INFINITY
                 )
             yield CURRENT if self.shunt_ohm else 0
             if not self.tripped & _CHIP_FAILURE:
@@ -257,13 +293,12 @@ class Driver(Source):
     def balance(self, wanted: "list[int]") -> "tuple[list[int], float]":
         chosen: list[int] = []
         for cell in wanted:
-            if (
-                cell - 1 not in chosen and cell + 1 not in chosen
-            ):  # neighbours would overstress the pin between
+            # Bleeding two neighbours would overstress the pin between them.
+            if cell - 1 not in chosen and cell + 1 not in chosen:
                 chosen.append(cell)
         self.bleeding = sum(1 << self.channels[cell] for cell in chosen)
         return chosen, 0.7
 
     def close(self) -> None:
         self.fets = self.bleeding = 0
-        all_off(self.link, self.bus, self.groups)
+        _all_off(self.link, self.bus, self.groups)

@@ -23,11 +23,21 @@ from ubms.frontends.source import NAN, Source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.frontends.source import Place, Steps
+    from typing import Any
+
+    from ubms.files.schema import Section
+    from ubms.frontends.source import Place, Steps, Wiring
     from ubms.numeric import Array
 
+INPUTS_A_CHIP = const(12)
+LOWEST_SUPPLY_V = const(11)  # each chip runs from its own cells
 _BLOCKS_A_TICK = const(8)  # sets the worst tick
 _THERMISTORS_TURN = CONFIG_TURN + 1  # the checks have those before it
+
+
+def _chip_of(number: int) -> int:
+    """Inputs and chips both count from 1."""
+    return (number + INPUTS_A_CHIP - 1) // INPUTS_A_CHIP
 
 
 class Driver(Source):
@@ -37,8 +47,44 @@ class Driver(Source):
     conversion, or is reset, cannot pass off its previous result as new.
     """
 
+    keys = ("spi", "cells", "inputs", "thermistors", "ntc")
+    turn_off_keys = ("type", "spi", "chips")
     can_balance = True
-    can_wait = True
+
+    @classmethod
+    def check(cls, section: "Section", wiring: "Wiring") -> dict:
+        cells = section.integer("cells", 1, 96)
+        inputs = section.numbers("inputs", 1, 192, cells, cells, None) or range(1, cells + 1)
+        if any(number % 1 for number in inputs) or sorted(set(inputs)) != list(inputs):
+            raise section.wrong("inputs", "whole numbers in rising order")
+        return {
+            "spi": wiring.bus(section, "spi", ("sck", "mosi", "miso", "cs"), 1_000_000),
+            "cells": cells,
+            "inputs": [int(number) for number in inputs],
+            "chips": _chip_of(int(inputs[-1])),
+            "thermistors": section.integer("thermistors", 0, 5, 0),
+            "ntc": wiring.ntc(section, 3.0),
+            "cell_range_v": (0.0, 5.0),
+        }
+
+    @staticmethod
+    def hazards(settings: dict, low_v: float, high_v: float) -> "list[str]":
+        owners = [_chip_of(number) for number in settings["inputs"]]
+        found = []
+        for chip in range(1, settings["chips"] + 1):
+            cells = owners.count(chip)
+            if cells * low_v < LOWEST_SUPPLY_V:
+                found.append(
+                    "chip %d has %d of the cells, so its supply falls to %.1f V, below the %d V that it needs"
+                    % (chip, cells, cells * low_v, LOWEST_SUPPLY_V)
+                )
+        return found
+
+    @staticmethod
+    def turn_off(bus: "Any", settings: dict) -> None:
+        """A chip that sleeps, and so misses this, has stopped bleeding by itself."""
+        bus.pulse(settings["chips"])
+        bus.write(WRITE_CONFIG + IDLE_CONFIG * settings["chips"])
 
     def __init__(self, settings: dict, place: "Place") -> None:
         super().__init__(settings, place)

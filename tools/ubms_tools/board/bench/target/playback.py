@@ -4,8 +4,8 @@ import gc
 import io
 
 from ubms import hal
+from ubms.boot.config import sources as source_checks
 from ubms.frontends import front_end
-from ubms.frontends import sources as source_checks
 from ubms.hal.spi_bus import SPIBus
 
 from .stopwatch import Stopwatch

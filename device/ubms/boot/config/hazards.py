@@ -6,18 +6,22 @@
 from ubms.frontends import drivers
 
 
+def warnings(sources: list, levels: dict) -> "list[str]":
+    return ["UNSAFE: " + text for text in to_chips(sources, levels) + _to_pack(sources, levels)]
+
+
 def to_chips(sources: list, levels: dict) -> "list[str]":
     """What the pack would do to the chips. `ubms init` refuses these."""
     return [
         "%s: %s" % (source["name"], hazard)
         for source in sources
-        for hazard in drivers.setup(source["type"]).hazards(
+        for hazard in drivers.driver(source["type"]).hazards(
             source, levels["cell_min_v"], levels["cell_max_v"]
         )
     ]
 
 
-def to_pack(sources: list, levels: dict) -> "list[str]":
+def _to_pack(sources: list, levels: dict) -> "list[str]":
     """What the chips cannot see."""
     found = []
     for source in sources:

@@ -29,6 +29,11 @@ _ZERO_CELSIUS = const(2731)  # in tenths of a kelvin
 
 
 class Driver(SerialBms):
+    baud = 9600
+    most_cells = 32
+    most_thermistors = 8
+    range_a = 327.67
+    dead_band_a = 1.0
     alarm_names = (
         "cell_over_voltage cell_under_voltage pack_over_voltage pack_under_voltage charge_over_temperature "
         "charge_under_temperature discharge_over_temperature discharge_under_temperature charge_over_current "

@@ -1,27 +1,23 @@
 """Checks the config's "sources" without touching any hardware, and fills in the defaults."""
 
+from ubms.boot.config.wiring import Wiring
 from ubms.errors import ConfigError
 from ubms.files.schema import Section, wrong
-from ubms.frontends import drivers, hazards
-from ubms.frontends.wiring import Wiring
+from ubms.frontends import drivers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-TYPES = tuple(sorted(drivers.FOLDERS))
+TYPES = tuple(sorted(drivers.MODULES))
 
 _MOST_SOURCES = 8
-
-
-def can_balance(kind: str) -> bool:
-    return drivers.driver(kind).can_balance
 
 
 def check(sources: "Any", cells: int, pins: "dict | None" = None) -> list:
     """Return the checked sources. `pins` maps the config's other keys to the pins or UARTs that they use.
 
-    Each source gains "name", "has_current" and what `interfaces.Setup.check` lists.
+    Each source gains "name", "has_current" and what its driver's `check` returns.
     """
     if not isinstance(sources, list) or not 1 <= len(sources) <= _MOST_SOURCES:
         raise wrong("sources", "a list in [ ] of 1 to %d items" % _MOST_SOURCES, sources)
@@ -46,33 +42,10 @@ def check(sources: "Any", cells: int, pins: "dict | None" = None) -> list:
     return checked
 
 
-def ranges(checked: list) -> tuple:
-    """Return the lowest and highest current that can be measured, and the same for every cell."""
-    (current_range_a,) = [source["current_range_a"] for source in checked if source["has_current"]]
-    lowest_v, highest_v = zip(*[source["cell_range_v"] for source in checked if source["cells"]])
-    return current_range_a, (max(lowest_v), min(highest_v))
-
-
-def warnings(checked: list, levels: dict) -> "list[str]":
-    """Say what is unsafe about these sources, where protection trips at `levels` (see `hazards`)."""
-    return [
-        "UNSAFE: " + text for text in hazards.to_chips(checked, levels) + hazards.to_pack(checked, levels)
-    ]
-
-
-def switched(checked: list) -> "list[dict]":
-    """Return what `shutdown.turn_off` needs to reach each chip with FETs or bleeders. JSON can hold it."""
-    return [
-        drivers.setup(source["type"]).reach(source)  # type: ignore[attr-defined]
-        for source in checked
-        if drivers.driver(source["type"]).has_fets or can_balance(source["type"])
-    ]
-
-
 def _source(values: "Any", where: str, wiring: Wiring) -> dict:
     kind = Section(values, where, None).choice("type", TYPES)
-    chip = drivers.setup(kind)
-    source = chip.check(Section(values, where, ("type",) + chip.KEYS), wiring)
+    driver = drivers.driver(kind)
+    source = driver.check(Section(values, where, ("type",) + driver.keys), wiring)
     source["type"] = kind
     source["name"] = "%s (%s)" % (where, kind)
     source["has_current"] = "current_range_a" in source

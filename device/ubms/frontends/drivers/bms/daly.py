@@ -37,6 +37,11 @@ _DOUBTS_TO_TURN = const(3)  # fewer in a row can come of a current that has just
 class Driver(SerialBms):
     """Units differ in the current's sign, and in whether frames count from 0 or 1: it finds out both."""
 
+    baud = 9600
+    most_cells = 48
+    most_thermistors = 16
+    range_a = 3000.0
+    dead_band_a = 2.5
     alarm_names = (
         "cell_high cell_over_voltage cell_low cell_under_voltage "
         "pack_high pack_over_voltage pack_low pack_under_voltage "

@@ -2,17 +2,20 @@
 
 from micropython import const
 
-from ubms.frontends.drivers.analog import Analog
+from ubms.files.schema import wrong
+from ubms.frontends.drivers.analog import Analog, check_inputs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
 
-    from ubms.frontends.source import Place, Steps
+    from ubms.files.schema import Section
+    from ubms.frontends.source import Place, Steps, Wiring
 
 # In the order of the chip's codes.
-INPUTS = ("A0-A1", "A0-A3", "A1-A3", "A2-A3", "A0", "A1", "A2", "A3")
-RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
+_SINGLE_ENDED = ("A0", "A1", "A2", "A3")
+_INPUTS = ("A0-A1", "A0-A3", "A1-A3", "A2-A3") + _SINGLE_ENDED
+_RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
 
 _RESULT = const(0)
 _CONFIG = const(1)
@@ -25,12 +28,35 @@ _TEMPERATURE_ROUNDS = const(20)
 
 def _channel(pin: str, range_v: float) -> tuple:
     """Return the write that starts a conversion, and the volts a count."""
-    high = _START | INPUTS.index(pin) << 4 | RANGES_V.index(range_v) << 1 | _SINGLE_SHOT
+    high = _START | _INPUTS.index(pin) << 4 | _RANGES_V.index(range_v) << 1 | _SINGLE_SHOT
     return bytes((_CONFIG, high, _250_SPS_NO_COMPARATOR)), range_v / 32768
 
 
 class Driver(Analog):
+    keys = Analog.keys + ("i2c", "address")
     stale_ms = (150, 150, 3000)
+
+    @classmethod
+    def check(cls, section: "Section", wiring: "Wiring") -> dict:
+        def channel(part: "Section") -> dict:
+            pin = part.choice("pin", _INPUTS)
+            wiring.claim(part.name("pin"), pin, section.where + " input")
+            range_v = part.choice("range_v", _RANGES_V, 4.096)
+            return {
+                "pin": pin,
+                "range_v": range_v,
+                "span_v": (0.0 if pin in _SINGLE_ENDED else -range_v, range_v),
+            }
+
+        def thermistor(key: str, pin: object) -> None:
+            if pin not in _SINGLE_ENDED:
+                raise wrong(key, "one of " + ", ".join(_SINGLE_ENDED), pin)
+            wiring.claim(key, pin, section.where + " input")
+
+        settings = check_inputs(section, wiring, 4, ("pin", "range_v"), channel, thermistor)
+        settings.update(wiring.device(section, range(0x48, 0x4C), 400_000))
+        settings["ntc"] = wiring.ntc(section, 3.3)
+        return settings
 
     def __init__(self, settings: dict, place: "Place") -> None:
         super().__init__(settings, place)
@@ -40,7 +66,7 @@ class Driver(Analog):
         self.current = self.sensor and [_channel(self.sensor["pin"], self.sensor["range_v"])]
         self.taps = [_channel(tap["pin"], tap["range_v"]) for tap in settings["taps"]]
         supply_v = self.ntc["supply_v"]
-        ntc_range_v = min(range_v for range_v in RANGES_V if range_v > supply_v)
+        ntc_range_v = min(range_v for range_v in _RANGES_V if range_v > supply_v)
         self.thermistors = [_channel(pin, ntc_range_v) for pin in settings["thermistors"]]
 
     def steps(self) -> "Steps":

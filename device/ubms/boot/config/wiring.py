@@ -1,6 +1,5 @@
 """Checks what is wired to a chip: pins, buses, dividers and thermistors. The drivers' `check` uses it."""
 
-from ubms import hal
 from ubms.errors import ConfigError
 from ubms.files.schema import REQUIRED, Section, is_number, wrong
 
@@ -13,17 +12,6 @@ _PIN = 'a pin\'s number or its name, such as 4 or "GP4"'
 
 def _is_pin(value: "Any") -> bool:
     return bool(value) if isinstance(value, str) else isinstance(value, int) and is_number(value, 0, 255)
-
-
-def open_bus(source: dict, opened: dict) -> "Any":
-    """Return a checked source's bus, or None. `opened` keeps the buses, so that sources can share one."""
-    for kind, line in (("i2c", "scl"), ("spi", "sck"), ("uart", "tx")):
-        wiring = source.get(kind)
-        if wiring:
-            if wiring[line] not in opened:
-                opened[wiring[line]] = getattr(hal, kind)(wiring)
-            return opened[wiring[line]]
-    return None
 
 
 class Wiring:

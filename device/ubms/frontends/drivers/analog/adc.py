@@ -3,16 +3,31 @@
 from micropython import const
 
 from ubms import hal
-from ubms.frontends.drivers.analog import Analog
+from ubms.frontends.drivers.analog import Analog, check_inputs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.frontends.source import Place, Steps
+    from ubms.files.schema import Section
+    from ubms.frontends.source import Place, Steps, Wiring
 
 _TEMPERATURE_TICKS = const(50)
 
 
 class Driver(Analog):
+    keys = Analog.keys + ("reference_v",)
+
+    @classmethod
+    def check(cls, section: "Section", wiring: "Wiring") -> dict:
+        reference_v = section.number("reference_v", 1, 5.5, 3.3)
+
+        def channel(part: "Section") -> dict:
+            return {"pin": wiring.pin(part, "pin"), "span_v": (0.0, reference_v)}
+
+        settings = check_inputs(section, wiring, 16, ("pin",), channel, wiring.listed_pin)
+        settings["reference_v"] = reference_v
+        settings["ntc"] = wiring.ntc(section, reference_v)
+        return settings
+
     def __init__(self, settings: dict, place: "Place") -> None:
         super().__init__(settings, place)
         reference_v = settings["reference_v"]

@@ -47,6 +47,11 @@ _HOTTEST_C = const(100)  # larger values count down from 0 °C
 
 
 class Driver(SerialBms):
+    baud = 115200
+    most_cells = 32
+    most_thermistors = 2
+    range_a = 327.67
+    dead_band_a = 0.7
     quiet_ms = 100
     alarm_names = (
         "low_soc fet_over_temperature pack_over_voltage pack_under_voltage over_temperature "
