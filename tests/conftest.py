@@ -1,10 +1,26 @@
 import gc
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import ubms  # noqa: F401  (installs the shim, so that tests can import ulab)
 from support.paths import GOLDEN, ROOT
+from ubms_shim.ulab import checking
+
+
+def pytest_configure(config):
+    """The tests run on the strict shim. A command in a process of its own runs on the lean one."""
+    strict = ExitStack()
+    strict.enter_context(checking())
+    config.add_cleanup(strict.close)
+
+
+@pytest.fixture
+def lean():
+    """The shim as users run it."""
+    with checking(False):
+        yield
 
 
 def pytest_collection_finish():

@@ -14,7 +14,7 @@ import pytest
 from support.ulab_cases import CASES, RUNNER, SETUP
 from ubms.fallback import numpy as fallback
 from ubms_shim.ulab.ndarray import IntegerArray
-from ubms_shim.ulab.values import double_precision
+from ubms_shim.ulab.values import checking, double_precision
 from ubms_tools.board.link import connect
 from ubms_tools.board.virtual import virtual_board
 from ulab import numpy as np
@@ -61,9 +61,10 @@ def differences(ours, real, is_double):
     return [(case, ours[case], real[case]) for case in ours if not agree(ours[case], real[case], tolerance)]
 
 
-def test_each_case_gives_what_real_ulab_gives(real_ulab):
+@pytest.mark.parametrize("strict", [True, False])
+def test_each_case_gives_what_real_ulab_gives(real_ulab, strict):
     real, is_double = real_ulab
-    with double_precision() if is_double else nullcontext():
+    with checking(strict), double_precision() if is_double else nullcontext():
         ours = {case: on_shim(case) for case in CASES}
     assert differences(ours, real, is_double) == []
 

@@ -1,5 +1,8 @@
 """The shim refuses what ulab lacks or gets wrong, and counts what ulab would allocate."""
 
+import subprocess
+import sys
+
 import numpy
 import pytest
 from support.ulab_cases import SETUP
@@ -52,14 +55,19 @@ def test_refuses(code):
 
 
 @pytest.mark.parametrize("step", [1e-8, numpy.float64(1e-8), numpy.array([1e-8]), [1e-8]])
-def test_no_operand_widens_single_precision(step):
+def test_no_operand_widens_single_precision(step, lean):
     assert (np.ones(1) + step)[0] == (step + np.ones(1))[0] == 1.0
     with double_precision():
         assert (np.ones(1) + step)[0] == 1.0 + 1e-8
 
 
+def test_only_the_tests_pay_for_the_checks():
+    code = "import ubms; from ulab import numpy as np; p = np.eye(2); p += p.T"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 @pytest.mark.filterwarnings("error")
-def test_overflow_and_nan_are_silent():
+def test_overflow_and_nan_are_silent(lean):
     a = np.array([0.0, 1e300])
     a[0] = -1e300
     assert str([a.tolist(), (a * 0.0)[0], np.sqrt(a)[0], np.dot(a, abs(a))]) == "[[-inf, inf], nan, nan, nan]"

@@ -3,21 +3,21 @@
 import builtins
 from collections.abc import Callable
 from importlib import import_module
-from operator import gt, lt
 from typing import Any
 
 import numpy
 
 from ubms_shim.ulab.ndarray import IntegerArray, ndarray, operand, refuse_overlap, wrap
-from ubms_shim.ulab.values import SCALARS, Data, precision, quietly
+from ubms_shim.ulab.values import SCALARS, Data, checks, precision, quietly
 
-_new = object.__new__
 _dot: Callable[..., Data] = numpy.ndarray.dot  # the method skips numpy.dot's dispatch
 # numpy.interp spends most of its time on choosing this function.
 _interp: Callable[..., Data] = getattr(import_module("numpy._core.multiarray"), "interp", numpy.interp)
 
 
 def _data(array: ndarray) -> Data:
+    if not checks.on:
+        return array._data
     if not isinstance(array, ndarray):
         raise TypeError(f"this function needs an array, not {type(array).__name__}")
     if not array._data.size:
@@ -31,12 +31,17 @@ def _result(data: Data) -> Any:
 
 def _elementwise(ufunc: numpy.ufunc) -> Callable[..., Any]:
     def function(values: Any, /, *, out: ndarray | None = None) -> Any:
+        if type(values) is ndarray and out is None:
+            result = ndarray()
+            result._data = quietly(ufunc, values._data)
+            return result
         source = operand(values)
         if out is None:
             return _result(quietly(ufunc, source))
-        if type(out) is not ndarray or out.shape != source.shape or not out._data.flags.c_contiguous:
-            raise ValueError("out must be a dense float array of the input's shape")
-        refuse_overlap(out._data, source)
+        if checks.on:
+            if type(out) is not ndarray or out.shape != source.shape or not out._data.flags.c_contiguous:
+                raise ValueError("out must be a dense float array of the input's shape")
+            refuse_overlap(out._data, source)
         quietly(ufunc, source, out._data)
         return out
 
@@ -52,32 +57,37 @@ def isfinite(values: Any, /) -> Any:
     return _result(numpy.isfinite(values if isinstance(values, SCALARS) else _data(values)))
 
 
-def _choose(
-    beats: Callable[[float, float], bool], either: numpy.ufunc, nan_wins: numpy.ufunc, left: Any, right: Any
-) -> ndarray:
+def _choose(either: numpy.ufunc, nan_wins: numpy.ufunc, left: Any, right: Any) -> ndarray:
     """ulab computes `left > right ? left : right`: NaN on the left is dropped, on the right kept."""
+    if checks.on:
+        _check_choice(left, right)
+    result = ndarray()
     if type(left) is ndarray and type(right) is float and right == right:
         precision.register[0] = right
-        return wrap(either(_data(left), precision.scalar))
-    if type(right) is ndarray and type(left) is float and left == left:
+        result._data = either(left._data, precision.scalar)
+    elif type(right) is ndarray and type(left) is float and left == left:
         precision.register[0] = left
-        return wrap(nan_wins(precision.scalar, _data(right)))
-    if type(left) is type(right) is ndarray and left._data.shape == right._data.shape == (1,):
-        return wrap((left if beats(left._data.item(), right._data.item()) else right)._data.copy())
+        result._data = nan_wins(precision.scalar, right._data)
+    else:
+        second = operand(right)
+        result._data = nan_wins(either(operand(left), second), second)
+    return result
+
+
+def _check_choice(left: Any, right: Any) -> None:
     if isinstance(left, (int, IntegerArray)) and isinstance(right, (int, IntegerArray)):
         raise TypeError("the result's type varies on ulab: make one operand a float")
-    first, second = operand(left), operand(right)
-    if not (first.size and second.size and first.ndim + second.ndim):
+    sizes = [len(one) for one in (left, right) if type(one) is not float and not isinstance(one, SCALARS)]
+    if not sizes or 0 in sizes:
         raise TypeError("one operand must be an array, and none may be empty")
-    return wrap(nan_wins(either(first, second), second))
 
 
 def maximum(left: Any, right: Any, /) -> ndarray:
-    return _choose(gt, numpy.fmax, numpy.maximum, left, right)
+    return _choose(numpy.fmax, numpy.maximum, left, right)
 
 
 def minimum(left: Any, right: Any, /) -> ndarray:
-    return _choose(lt, numpy.fmin, numpy.minimum, left, right)
+    return _choose(numpy.fmin, numpy.minimum, left, right)
 
 
 def clip(values: Any, low: Any, high: Any, /) -> Any:
@@ -94,7 +104,7 @@ def interp(x: Any, xp: Any, fp: Any, /) -> ndarray:
         points, knots, values = numpy.atleast_1d(operand(x)), operand(xp), operand(fp)
     if points.ndim > 1 or len(knots) < 2:
         raise ValueError("interp takes a number or a vector, and a table of two points or more")
-    result = _new(ndarray)
+    result = ndarray()
     result._data = _interp(points, knots, values).astype(precision.dtype)
     return result
 
@@ -109,6 +119,9 @@ def dot(left: ndarray, right: ndarray, /) -> Any:
 def _mean(data: Data) -> float:
     if data.size == 1:
         return float(data.item())
+    if not checks.on:
+        precision.register[0] = builtins.sum(data.ravel().tolist()) / data.size
+        return float(precision.register[0])
     register, running = precision.register, 0.0
     for count, value in enumerate(data.ravel().tolist(), 1):
         register[0] = running + (value - running) / count
@@ -125,14 +138,14 @@ def sum(array: ndarray, /, axis: int | None = None) -> Any:
     """ulab multiplies a running mean by the length: a sum of whole floats need not be whole."""
     data = _data(array)
     if axis is None:
-        precision.register[0] = _mean(data) * data.size
+        precision.register[0] = _mean(data) * data.size if checks.on else builtins.sum(data.ravel().tolist())
         return precision.register[0] if type(array) is ndarray else round(precision.register[0])
     if type(array) is not ndarray or data.ndim == 1:
         raise TypeError("along an axis, ulab wraps the sum of integers and gives the mean of a vector")
     return wrap(quietly(numpy.add.reduce, data, axis))
 
 
-def _extreme(pick: Callable[..., Any], position: bool) -> Callable[..., Any]:
+def _extreme(pick: Callable[..., Any], find: Callable[[Data], Any], position: bool) -> Callable[..., Any]:
     # Python's min and max scan as ulab's do: they skip NaN unless it comes first.
     def scan(values: list[Any]) -> Any:
         return values.index(pick(values)) if position else pick(values)
@@ -140,7 +153,9 @@ def _extreme(pick: Callable[..., Any], position: bool) -> Callable[..., Any]:
     def function(array: ndarray, /, axis: int | None = None) -> Any:
         data = _data(array)
         if axis is None:
-            return scan(data.ravel().tolist())
+            place = find(data)  # quicker than a scan, but it stops at any NaN
+            value = data.item(place)
+            return scan(data.ravel().tolist()) if value != value else int(place) if position else value
         if data.ndim == 1 or data.shape[axis] == data.size:
             raise ValueError("ulab returns a number, not an array, when one element is left: omit axis")
         lines = (data if axis % 2 else data.T).tolist()
@@ -149,8 +164,8 @@ def _extreme(pick: Callable[..., Any], position: bool) -> Callable[..., Any]:
     return function
 
 
-max, argmax = _extreme(builtins.max, position=False), _extreme(builtins.max, position=True)
-min, argmin = _extreme(builtins.min, position=False), _extreme(builtins.min, position=True)
+max, argmax = (_extreme(builtins.max, numpy.ndarray.argmax, position) for position in (False, True))
+min, argmin = (_extreme(builtins.min, numpy.ndarray.argmin, position) for position in (False, True))
 
 
 def all(array: ndarray, /) -> bool:

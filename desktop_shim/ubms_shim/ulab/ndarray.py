@@ -6,14 +6,13 @@ from typing import Any, NoReturn
 
 import numpy
 
-from ubms_shim.ulab.values import FLOAT, SCALARS, Data, checked_shape, convert, precision, quietly
+from ubms_shim.ulab.values import FLOAT, SCALARS, Data, checked_shape, checks, convert, precision, quietly
 
 Operator = Callable[["ndarray", Any], "ndarray"]
-_new = object.__new__
 
 
 def wrap(data: Data) -> "ndarray":
-    result = _new(ndarray if data.dtype.kind == "f" else IntegerArray)
+    result = ndarray() if data.dtype.kind == "f" else IntegerArray()
     result._data = data
     return result
 
@@ -28,9 +27,9 @@ def operand(value: Any) -> Data:
     return checked_shape(data) if data.ndim else data
 
 
-def _binary(ufunc: numpy.ufunc, result_type: Callable[[], type["ndarray"]] | None = None) -> Operator:
+def _binary(ufunc: numpy.ufunc, compares: bool = False) -> Operator:
     def operator(self: "ndarray", other: Any) -> "ndarray":
-        result = _new(result_type() if result_type else ndarray)
+        result = IntegerArray() if compares else ndarray()
         if type(other) is ndarray:
             result._data = quietly(ufunc, self._data, other._data)
         elif type(other) is float or type(other) is int:
@@ -46,12 +45,12 @@ def _binary(ufunc: numpy.ufunc, result_type: Callable[[], type["ndarray"]] | Non
 
 
 def _comparison(ufunc: numpy.ufunc) -> Operator:
-    return _binary(ufunc, lambda: IntegerArray)
+    return _binary(ufunc, compares=True)
 
 
 def _reflected(ufunc: numpy.ufunc) -> Operator:
     def operator(self: "ndarray", other: Any) -> "ndarray":
-        result = _new(ndarray)
+        result = ndarray()
         if type(other) is float:
             precision.register[0] = other
             result._data = quietly(ufunc, precision.scalar, self._data)
@@ -72,12 +71,12 @@ def _in_place(ufunc: numpy.ufunc, plain: Callable[[float, float], float] | None 
             source = precision.scalar
         else:
             source = other._data if type(other) is ndarray else operand(other)
-        if plain and target.size == 1 == source.size and target.ndim >= source.ndim:
+        if target.size == 1 and plain and source.size == 1 and target.ndim >= source.ndim:
             register = precision.register
             register[0] = plain(target.item(), source.item())
             target.fill(register[0])
             return self
-        if source.base is not None or target.base is source:
+        if checks.on and (source.base is not None or target.base is source):
             refuse_overlap(target, source)
         quietly(ufunc, target, source, target)
         return self
@@ -123,7 +122,7 @@ class ndarray:
         return wrap(-self._data)
 
     def __abs__(self) -> "ndarray":
-        result = _new(ndarray)
+        result = ndarray()
         result._data = abs(self._data)
         return result
 
@@ -142,19 +141,19 @@ class ndarray:
         if type(index) is int:
             if data.ndim == 1:
                 return data.item(index)
-            row = _new(type(self))
+            row = type(self)()
             row._data = data[index]
             return row
         if type(index) is slice and (part := data[index]).size:
-            rows = _new(type(self))
+            rows = type(self)()
             rows._data = part
             return rows
-        part = data[index if type(index) is slice else _index(data, index)]
+        part = data[_index(data, index) if checks.on or isinstance(index, ndarray) else index]
         return wrap(checked_shape(part)) if part.ndim else part.item()
 
     def __setitem__(self, index: Any, value: Any) -> None:
         data = self._data
-        if type(index) is not int:
+        if type(index) is not int and (checks.on or isinstance(index, ndarray)):
             index = _index(data, index)
             if not isinstance(index, numpy.ndarray) and not data[index].size:
                 raise ValueError("ulab writes one element when assigning to an empty slice")
@@ -164,7 +163,7 @@ class ndarray:
             precision.register[0] = value
             data[index] = precision.register[0]
         else:
-            data[index] = operand(value)
+            data[index] = value._data if type(value) is ndarray else operand(value)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Data:
         """Let desktop code read the array with numpy.asarray()."""

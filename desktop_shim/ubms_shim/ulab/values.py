@@ -1,4 +1,4 @@
-"""Element types and the precision of floats, and how Python values become numpy's."""
+"""Element types, the precision of floats, the switch for the checks, and how Python values become numpy's."""
 
 import array
 import contextvars
@@ -50,6 +50,28 @@ def double_precision() -> Iterator[None]:
         yield
     finally:
         precision.select(before)
+
+
+class Checks:
+    """Whether to look for the uses that ulab gets wrong, and to copy the rounding of its sums."""
+
+    __slots__ = ("on",)
+
+    def __init__(self) -> None:
+        self.on = False
+
+
+checks = Checks()
+
+
+@contextmanager
+def checking(on: bool = True) -> Iterator[None]:
+    """Make the shim strict within the block, or lean again. Code that has passed need not pay for checks."""
+    before, checks.on = checks.on, on
+    try:
+        yield
+    finally:
+        checks.on = before
 
 
 def numpy_dtype(dtype: int) -> numpy.dtype[Any]:
