@@ -21,6 +21,9 @@ LAYERS = {
         "methods",
         "library",
         "safety",
+        "estimation",
+        "snapshot",
+        "services",
         "loop",
         "report",
         "boot",
@@ -83,6 +86,13 @@ def test_a_folder_imports_only_from_those_above_it(package):
 def test_no_modules_import_each_other_in_a_circle(package):
     imports = graph(package, with_types=False)
     assert set(graphlib.TopologicalSorter(imports).static_order()) >= set(imports)
+
+
+@pytest.mark.parametrize("folder", ["ubms.safety", "ubms.estimators.gauge"])
+def test_safety_and_the_gauge_have_no_circles_even_for_types(folder):
+    imports = graph("device/ubms", with_types=True)
+    inside = {name: others for name, others in imports.items() if name.startswith(folder)}
+    assert len(list(graphlib.TopologicalSorter(inside).static_order())) > len(inside) > 3
 
 
 def test_the_device_never_imports_the_tools():

@@ -10,7 +10,6 @@ from ubms_shim import firmware, hardware
 from ubms_shim.circuit.modules import Watchdog
 from ubms_shim.clock import Reset
 from ubms_shim.flash import Flash
-from ubms_shim.heap import LazyHeap
 from ubms_shim.importer import Importer
 from ubms_shim.ports import Version
 from ubms_shim.serial import Serial
@@ -47,15 +46,13 @@ class Board(hardware.Hardware):
         start_ms: int | None = None,
         round_floats: bool = False,
         path: Iterable[Path] = (),
-        heap: LazyHeap | None = None,
     ) -> None:
         super().__init__(port, version, start_ms)
         self._path = [*path, _device_folder()]
         self._float_bits = self.port.float_bits if round_floats else None
         self.flash = Flash(folder, self._path, self.port.runtime == "circuitpython", self.port.fat)
-        self.heap = heap
         self.random = random.Random(0)
-        self.thresholds: list[int] = []  # that gc.threshold was set to
+        self.epoch_s = 0  # what time.time() reads when the virtual clock reads 0
         self.console = Serial()
         self.data_port = Serial()
         self.collections = 0
@@ -67,8 +64,6 @@ class Board(hardware.Hardware):
         self._importer = importer = Importer([self.flash.folder, *self._path], self._float_bits)
         importer.firmware.update(firmware.build(self, importer.modules))
         importer.builtins.update(open=self.flash.open, print=firmware.printer(self))
-        if self.heap:
-            importer.builtins.update(bytearray=self.heap.bytearray)
         self.console.terminal = None
 
     def __enter__(self) -> "Board":

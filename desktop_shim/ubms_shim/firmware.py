@@ -12,6 +12,7 @@ import random
 import struct
 import traceback
 from collections.abc import Callable
+from time import gmtime
 from types import ModuleType
 from types import SimpleNamespace as Module
 from typing import TYPE_CHECKING, Any
@@ -58,21 +59,13 @@ def printer(board: "Board") -> Callable[..., None]:
 
 
 def _gc(board: "Board") -> Module:
-    """Without a `board.heap`, a collection is only counted, and takes `board.collect_us`."""
+    """A collection is only counted, and takes `board.collect_us`."""
 
     def collect() -> None:
         board.collections += 1
         board.clock.stall(board.collect_us)
-        if board.heap:
-            board.heap.collect()
 
-    def mem_free() -> int:
-        return board.heap.mem_free() if board.heap else 200_000
-
-    module = Module(collect=collect, mem_alloc=lambda: 0, mem_free=mem_free)
-    if board.port.runtime == "micropython":
-        module.threshold = lambda amount=None: -1 if amount is None else board.thresholds.append(amount)
-    return module
+    return Module(collect=collect, mem_alloc=lambda: 0, mem_free=lambda: 200_000)
 
 
 def build(board: "Board", loaded: dict[str, Any]) -> dict[str, Any]:
@@ -86,9 +79,14 @@ def build(board: "Board", loaded: dict[str, Any]) -> dict[str, Any]:
     if not system.platform:
         del system.platform
     system.stdout = system.stderr = board.console
+
+    def now_s() -> int:
+        return board.epoch_s + board.clock.read() // 1_000_000
+
     time = Module(
         sleep=lambda seconds: board.clock.sleep(round(seconds * 1e6)),
-        time=lambda: board.clock.read() // 1_000_000,
+        time=now_s,
+        localtime=lambda: gmtime(now_s()),
     )
     modules.update(
         ulab=ulab,

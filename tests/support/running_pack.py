@@ -96,6 +96,10 @@ class Installation:
         return self.ubms._runner.app
 
     @property
+    def saver(self):
+        return self.app.services["storage"]
+
+    @property
     def pins(self):
         return self.board.outputs[CHARGE_PIN], self.board.outputs[DISCHARGE_PIN]
 

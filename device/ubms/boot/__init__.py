@@ -1,3 +1,1 @@
-"""Starting: from a config to a running application."""
-
-START_UP_ONLY = True  # see hal.heap.unload
+"""Starting: from a config to a running loop. This is the only code that is unloaded again."""

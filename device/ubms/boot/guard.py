@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from ubms.frontends.base import FrontEnd
     from ubms.hal.interfaces import Clock
-    from ubms.loop.interfaces import Store
+    from ubms.safety.interfaces import Store
 
 _SLOWEST_SENSOR_MS = 3500  # a finished BMS reports once a second, and lags by up to two
 _RECORD_CODE = "faults causes entries journal bypass history record"  # each loads within a tick's budget
@@ -71,7 +71,7 @@ def _protection(
     if settings["sim"]:  # whose trips must not latch a real pack
         return Protection(sampler, switches, None, None, unloaded)
     if store is None:
-        from ubms.loop.storage import Files
+        from ubms.files.store import Files
 
         store = Files(settings["folder"])
     files = _journal_files(store)

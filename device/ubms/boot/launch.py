@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from ubms.loop.runner import Runner
 
 _ON_A_BOARD = sys.implementation.name != "cpython"
-_LONGEST_CHECK_MS = 60_000
 _PULLED_ON = (
     "UNSAFE: an ESP32 pulls its pins up whenever main.py is not running, which can turn these outputs on: "
     "wire them as outputs.active_low, or fit pull-downs of 4.7 kohm or less"
@@ -45,31 +44,21 @@ def _check_beside(runner: "Runner", source: "str | dict | None") -> "dict | None
 
     Return None if the heap has no room for that.
     """
-    app = runner.app
-    assert app
-    app.hold(_LONGEST_CHECK_MS)  # on a slow board its estimators would leave little time for this
     try:
         from ubms.boot import config
-        from ubms.hal.heap import PARSING_BYTES, LowHeap
 
-        with LowHeap(2 * PARSING_BYTES):  # beside the old application, each collection takes longer
-            settings = _guard_settings(source)
-            runner.poll()
-            return config.complete(settings)
+        settings = _guard_settings(source)
+        runner.poll()
+        return config.complete(settings)
     except ConfigError as error:
         runner.start_error = str(error)
         raise
     except MemoryError:
         print("ubms: no room to check the config beside the running loop, so that stops first")
         return None
-    finally:
-        app.hold(0)
 
 
 def _guard_settings(source: "str | dict | None") -> dict:
-    from ubms.boot import assembly
-
-    assembly.load_guard_code()
     from ubms.boot import config
 
     if isinstance(source, str):
@@ -90,13 +79,10 @@ def _guard_settings(source: "str | dict | None") -> dict:
 
 def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None", known: LastKnown) -> None:
     from ubms.boot import assembly
-    from ubms.hal.heap import LowHeap
+    from ubms.hal import ports
 
-    with LowHeap():
-        settings = settings or _guard_settings(source)
-        from ubms.hal import ports
-
-        app = assembly.protect(settings, ports.clock())
+    settings = settings or _guard_settings(source)
+    app = assembly.protect(settings, ports.clock())
     runner.adopt(app, settings["calibration_path"])
     notes, real = settings["notes"], _ON_A_BOARD and not settings["sim"]
     if real:
@@ -112,12 +98,22 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
     for _ in assembly.estimate(app, settings):
         if runner.watchdog:
             runner.watchdog.feed()
+        gc.collect()  # so that what lasts lies together, and not among holes
     if not runner.timer and settings["watchdog_s"]:
         runner.watchdog = ports.start_watchdog(settings["watchdog_s"], runner.watchdog)
     if not _ON_A_BOARD:
         notes.append("on a desktop time stands still: time.sleep_ms(1000) runs a second of the loop")
     for note in notes + list(app.front.notes):
         print("ubms:", note)
+    if _ON_A_BOARD:
+        _unload_boot()
+
+
+def _unload_boot() -> None:
+    """Forget this folder, so that the next collection frees its code."""
+    for name in [name for name in sys.modules if name.startswith("ubms.boot")]:
+        del sys.modules[name]
+    delattr(sys.modules["ubms"], "boot")
 
 
 def _watch_soft_resets(known: LastKnown) -> "list[str]":

@@ -8,8 +8,6 @@ from ubms.files import jsonfile
 from ubms.files.schema import Section
 from ubms.frame import HIGHEST_CELL_V, LOWEST_CELL_V
 
-START_UP_ONLY = True  # see hal.heap.unload
-
 VERSION = 2
 GENERIC = ("generic_nmc", "generic_lfp")  # 1 Ah, to be rescaled
 PRESETS = ("lg_18650hg2", "inr18650_20r", "a123_lfp") + GENERIC

@@ -50,9 +50,6 @@ class FrontEnd:
         """
         raise NotImplementedError
 
-    def make_room(self, now_ms: int) -> None:
-        """This tick will be a long one: leave what can wait out of its `read`."""
-
     def switch(self, charge: bool, discharge: bool) -> None:
         """Turn a chip's FETs on or off, at once. Call it on a change: the driver retries by itself."""
 

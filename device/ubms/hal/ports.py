@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
     from ubms.hal.interfaces import Clock, Timer, Watchdog
 
+_FIRST_YEAR = 2025  # a clock that was never set begins in 2000, 2015 or 2021
+
 
 class _SupervisorClock:
     def __init__(self, ticks_ms: "Callable[[], int]") -> None:
@@ -30,6 +32,14 @@ def optional(name: str) -> "Any":
 def clock() -> "Clock":
     supervisor = optional("supervisor")
     return _SupervisorClock(supervisor.ticks_ms) if supervisor else optional("time")
+
+
+def date_s() -> "int | None":
+    """Return the seconds since the port's epoch, or None if nobody has set the board's clock."""
+    try:
+        return int(time.time()) if time.localtime()[0] >= _FIRST_YEAR else None
+    except (AttributeError, RuntimeError):  # the board has no such clock
+        return None
 
 
 def start_timer(period_ms: int, callback: "Callable[[object], None]") -> "Timer | None":

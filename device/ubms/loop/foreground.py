@@ -53,8 +53,8 @@ def calibrate(runner: "Runner", current_a: "float | None", cell_v: "Any") -> dic
         raise ConfigError("ubms is not running: call ubms.start() first")
 
     def wait_for_tick() -> None:
-        ticks = app.ticks
-        while runner.running and app.ticks == ticks:
+        ticks = app.timing.ticks
+        while runner.running and app.timing.ticks == ticks:
             _wait(runner)
 
     return match_meter(app.front, runner.calibration_path, wait_for_tick, current_a, cell_v)

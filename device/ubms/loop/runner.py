@@ -55,11 +55,8 @@ class Runner:
     def step(self, timer: object = None) -> None:
         app = self.app
         if self.running and app:
-            if not app.take_turn(polled=timer is None):
+            if not app.timing.take_turn(polled=timer is None):
                 return
-            # MicroPython keeps a large function's locals on the heap, and searches for room from the lowest
-            # hole. Unless something takes the one that the last tick left, that search gets ever longer.
-            self.filler = (self,)
             app.tick()
         elif self.retry and not self.retry():
             self.retry = None

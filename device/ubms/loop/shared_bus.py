@@ -27,14 +27,16 @@ class SharedBus:
 
     def try_lock(self) -> bool:
         app = self._runner.app
-        if self._locked or (app and not app.lend_buses(True)):
+        if self._locked or (app and app.lent):
             return False
+        if app:
+            app.lent = True
         self._locked = True
         return True
 
     def unlock(self) -> None:
         if self._locked and self._runner.app:
-            self._runner.app.lend_buses(False)
+            self._runner.app.lent = False
         self._locked = False
 
     def deinit(self) -> None:

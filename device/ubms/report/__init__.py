@@ -1,1 +1,1 @@
-"""What leaves the loop, for people and programs."""
+"""The snapshot for the REPL: as the dict of `ubms.status()`, and as the table of `ubms.show()`."""

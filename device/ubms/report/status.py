@@ -1,13 +1,9 @@
 """What ubms.status() returns. docs/api.md describes the fields."""
 
 import sys
-import time
 
-from micropython import const
-
-from ubms.estimators import readout
-from ubms.report.health import health, lifetime
-from ubms.safety.report import report
+from ubms.numeric import finish
+from ubms.snapshot import Snapshot, cells
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,107 +13,66 @@ if TYPE_CHECKING:
     from ubms.loop.application import Application
     from ubms.loop.runner import Runner
 
-_LONGEST_REPORT_MS = const(2000)
-_LONGEST_STEP_MS = const(500)
-_SMALL_PACK = const(16)  # cells, whose estimators take too little heap to be worth waiting for
-_TOO_SLOW = "the board is too slow for this pack: estimates come late, so that protection need not"
 # A simulated cell's true values: their names in a stream, and in the status's "truth".
 _TRUTH = (("true_soc", "cell_soc"), ("true_r0_ohm", "cell_r0_ohm"), ("true_capacity_ah", "cell_capacity_ah"))
 
 
 def status(runner: "Runner") -> dict:
-    return _whole(*_parts(runner))
+    return _whole(current(runner))
 
 
 def app_status(app: "Application") -> dict:
-    return _whole(*_app_parts(app))
+    """Return the status of an application that no runner drives."""
+    return _whole(_taken(app))
 
 
 def stream(runner: "Runner") -> "Iterator[Any]":
     """Yield the status without its cells, then their keys, and then each one's values.
 
-    A dict for each of 96 cells would take 30 kB. The estimators wait meanwhile, for two seconds at most:
-    in a large pack, there may be no room for this beside a step of theirs.
+    This is how the desktop tools of every release read a board, without a dict for each cell in its heap.
     """
-    app = runner.app
-    try:
-        if app:
-            _await_idle(runner, app)
-            app.hold(_LONGEST_REPORT_MS)
-        fields, columns = _parts(runner)
-        if app and app.front.cells <= _SMALL_PACK:
-            app.hold(0)
-        if columns and "truth" in fields:
-            columns += [(name, fields["truth"].pop(key)) for name, key in _TRUTH]
-        bad_cells = fields.get("bad_cells", ())
-        yield fields
-        del fields
-        yield [name for name, _ in columns]
-        yield from _rows(columns, bad_cells)
-    finally:
-        if app:
-            app.hold(0)
+    now = current(runner)
+    fields = dict(now.pack)  # which the reader may empty
+    if now.columns and "truth" in fields:
+        now = Snapshot(now.pack, now.columns + [(name, fields["truth"].pop(key)) for name, key in _TRUTH])
+    names = [name for name, _ in now.columns]
+    yield fields
+    yield names
+    for cell in cells(now):
+        yield [cell[name] for name in names]
 
 
-def _await_idle(runner: "Runner", app: "Application") -> None:
-    """A step that is under way holds a second state."""
-    for _ in range(_LONGEST_STEP_MS if app.front.cells > _SMALL_PACK else 0):
-        if not (runner.running and app.estimating and app.estimating.slices):
-            return
-        runner.poll()
-        time.sleep(0.001)
-
-
-def _parts(runner: "Runner") -> "tuple[dict, list]":
-    """Return the status without its cells, and (key, values across the cells) for those."""
+def current(runner: "Runner") -> Snapshot:
+    """Return a snapshot with what only the runner knows, also if nothing has started."""
     if runner.app:
-        fields, columns = _app_parts(runner.app)
+        now = _taken(runner.app)
     else:
-        fields, columns = {"ticks": 0, "soc": None, "current_a": None, "notes": []}, []
+        now = Snapshot({"ticks": 0, "soc": None, "current_a": None, "notes": []}, [])
+    fields = now.pack
     if runner.start_error:
         fields["notes"].append("the last start failed: " + runner.start_error)
     if not runner.running:
-        fields["faults"] = []
-        fields["fault_details"] = []
-        fields["balancing"] = []
+        fields.update(faults=[], fault_details=[], balancing=[])
     fields["running"] = runner.running
     fields["watchdog"] = runner.watchdog is not None
     fields["ulab"] = "ubms.fallback" not in sys.modules
-    return fields, columns
+    return now
 
 
-def _rows(columns: list, bad_cells: "list[int]") -> "Iterator[list]":
-    for number, values in enumerate(zip(*[values for _, values in columns]), 1):
-        row = list(values)
-        if number in bad_cells:
-            row[[name for name, _ in columns].index("voltage_v")] = None
-        yield row
+def _taken(app: "Application") -> Snapshot:
+    now = finish(app.snapshots.taking())
+    if not now.columns:
+        now.pack.update(soc=None, current_a=None, warnings=[])
+    return now
 
 
-def _whole(fields: dict, columns: list) -> dict:
-    names = [name for name, _ in columns]
-    fields["cells"] = [dict(zip(names, row)) for row in _rows(columns, fields.get("bad_cells", ()))]
+def _whole(now: Snapshot) -> dict:
+    fields = _copied(now.pack)  # the caller may change it
+    fields["cells"] = list(cells(now))
     return fields
 
 
-def _app_parts(app: "Application") -> "tuple[dict, list]":
-    fields: dict = {"soc": None, "current_a": None, "warnings": [], "state": None}
-    columns = []
-    estimation = app.estimation
-    if estimation:
-        state, _, counters = estimation.committed  # read once: a tick can come between any two bytecodes
-        if state is not None:
-            fields.update(readout.summary(estimation.engine, state, app.protection.outputs))
-            columns = readout.cell_columns(estimation.engine, state)
-        fields["lifetime"] = lifetime(app, counters)
-        fields["state"] = estimation.verdict
-    fields.update(health(app))
-    fields.update(report(app.protection))
-    if not app.front.temperatures_c:
-        fields["temperature_c"] = None
-    fields["notes"] = app.notes + list(app.front.notes) + ([_TOO_SLOW] if fields["loop"]["too_slow"] else [])
-    if fields["simulated"]:
-        fields["truth"] = app.front.truth()  # type: ignore[attr-defined]
-    if app.telemetry:
-        fields["telemetry"] = {"lines": app.telemetry.lines, "blocked": app.telemetry.blocked}
-    return fields, columns
+def _copied(value: "Any") -> "Any":
+    if isinstance(value, dict):
+        return {name: _copied(item) for name, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list) else value

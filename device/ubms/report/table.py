@@ -5,8 +5,10 @@ import time
 
 from micropython import const
 
-from ubms.report.status import stream
+from ubms import snapshot
+from ubms.report.status import current
 from ubms.safety.report import describe
+from ubms.snapshot.fields import CELL, PACK, shown
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,25 +19,23 @@ if TYPE_CHECKING:
 _LONGEST_WAIT_MS = const(20_000)
 _FIRST_READING_TICKS = const(200)  # the slowest chips need a second
 
-# Heading, key, scale and format of each column.
-_COLUMNS = (
-    ("V", "voltage_v", 1, "%.3f"),
-    ("SOC %", "soc", 100, "%.1f"),
-    ("+- %", "soc_sigma", 100, "%.1f"),
-    ("R0 mohm", "r0_ohm", 1000, "%.2f"),
-    ("R1 mohm", "r1_ohm", 1000, "%.2f"),
-    ("C1 F", "c1_f", 1, "%.0f"),
-    ("Ah", "capacity_ah", 1, "%.2f"),
-    ("SOH %", "soh", 100, "%.0f"),
+_HEADINGS = (
+    ("voltage_v", ""),
+    ("soc", "SOC"),
+    ("soc_sigma", "+-"),
+    ("r0_ohm", "R0"),
+    ("r1_ohm", "R1"),
+    ("c1_f", "C1"),
+    ("capacity_ah", ""),
+    ("soh", "SOH"),
 )
 
 
 def show(runner: "Runner") -> None:
     _await_first_estimate(runner)
-    parts = stream(runner)
-    fields, keys = next(parts), next(parts)
+    now = current(runner)
     several = bool(runner.app and runner.app.front.cells > 1)
-    for line in lines(fields, (dict(zip(keys, values)) for values in parts), several):
+    for line in lines(now.pack, snapshot.cells(now), several):
         print(line)
 
 
@@ -45,8 +45,8 @@ def _await_first_estimate(runner: "Runner") -> None:
     for _ in range(0 if sys.implementation.name == "cpython" else _LONGEST_WAIT_MS):
         if not (runner.running and app and app.estimation) or app.estimation.verdict:
             return
-        if app.estimation.task.errors or not (
-            app.sampler.last_frame() or app.sampler.ready() or app.ticks < _FIRST_READING_TICKS
+        if app.tasks["estimators"].errors or not (
+            app.sampler.last_frame() or app.sampler.ready() or app.timing.ticks < _FIRST_READING_TICKS
         ):
             return
         runner.poll()
@@ -69,30 +69,32 @@ def lines(status: dict, cells: "Iterable[dict]", several: bool) -> "Iterator[str
     yield from _cells(status, cells, several)
 
 
-def _shown(value: "float | None", form: str, scale: float = 1) -> str:
-    return "-" if value is None else form % (value * scale)
-
-
 def _pack(status: dict) -> "Iterator[str]":
-    yield "SOC      %.1f %% +- %.1f   %.2f Ah left   %.2f Ah, %.1f Wh deliverable%s" % (
-        100 * status["soc"],
-        100 * status["soc_sigma"],
-        status["remaining_ah"],
-        status["deliverable_ah"],
-        status["deliverable_wh"],
+    def number(name: str) -> str:
+        return shown(PACK[name], status[name])
+
+    def quantity(name: str) -> str:
+        return "%s %s" % (number(name), PACK[name].unit)
+
+    yield "SOC      %s +- %s   %s left   %s, %s deliverable%s" % (
+        quantity("soc"),
+        number("soc_sigma"),
+        quantity("remaining_ah"),
+        quantity("deliverable_ah"),
+        quantity("deliverable_wh"),
         "".join(
             "   %s in %d h %02d min" % ((end,) + divmod(int(status["time_to_%s_s" % end]) // 60, 60))
             for end in ("empty", "full")
             if status["time_to_%s_s" % end] is not None
         ),
     )
-    yield "Pack     %.3f V   %.3f A%s   %s C   SOH %s %% +- %s" % (
-        status["voltage_v"],
-        abs(status["current_a"]),
-        " in" if status["current_a"] < 0 else " out",
-        _shown(status["temperature_c"], "%.1f"),
-        _shown(status["soh"], "%.0f", 100),
-        _shown(status["soh_sigma"], "%.0f", 100),
+    yield "Pack     %s   %s %s   %s   SOH %s +- %s" % (
+        quantity("voltage_v"),
+        quantity("current_a").lstrip("-"),
+        "in" if status["current_a"] < 0 else "out",
+        quantity("temperature_c"),
+        quantity("soh"),
+        number("soh_sigma"),
     )
     for way in ("discharge", "charge"):
         limits = ("%d s %.1f A" % (limit["seconds"], limit["current_a"]) for limit in status["power"][way])
@@ -111,7 +113,7 @@ def _health(status: dict) -> "Iterator[str]":
         alarms = "unknown" if bms["alarms"] is None else ", ".join(bms["alarms"]) or "none"
         yield "BMS      %s   its SOC %s %%   alarms: %s" % (
             bms["type"],
-            _shown(bms["soc"], "%.0f", 100),
+            "-" if bms["soc"] is None else "%.0f" % (100 * bms["soc"]),
             alarms,
         )
     for name, error in status["errors"].items():
@@ -128,12 +130,12 @@ def _health(status: dict) -> "Iterator[str]":
 
 
 def _cells(status: dict, cells: "Iterable[dict]", several: bool) -> "Iterator[str]":
-    yield "Cell" + "".join("%9s" % column[0] for column in _COLUMNS)
+    yield "Cell" + "".join("%9s" % (heading + " " + CELL[name].unit) for name, heading in _HEADINGS)
     for number, cell in enumerate(cells, 1):
         marks = (
             ("BAD READING", number in status["bad_cells"]),
             ("bleeding", number in status["balancing"]),
             ("weakest", number == status["weakest_cell"] and several),
         )
-        values = "".join("%9s" % _shown(cell[key], form, scale) for _, key, scale, form in _COLUMNS)
+        values = "".join("%9s" % shown(CELL[name], cell[name]) for name, _ in _HEADINGS)
         yield "%4d%s%s" % (number, values, "".join("  " + mark for mark, applies in marks if applies))

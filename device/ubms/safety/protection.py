@@ -23,7 +23,7 @@ _RECENT = const(4)  # trips that can wait to be recorded
 
 
 class Protection:
-    behind = False  # whether a trip waits for `catch_up`
+    unrecorded = False  # whether a trip waits for `catch_up`
     earlier_trips = 0  # as an earlier run saved them
     writes_per_day = 0.3  # of the journal: what a microcontroller's own flash can bear for ten years
 
@@ -129,8 +129,8 @@ class Protection:
         else:
             self.state = (levels, active, seen, now_ms, timers, past)
         switches.follow(now_ms, active, sampler, record.bypass if record else None)
-        if tripped or new or (front.chip_stops and self.unloaded):
-            self.behind = True
+        if tripped or new or (front.chip_stops and not record):
+            self.unrecorded = True
         self.busy = bool(active or timers or names or front.chip_stops)
 
     def _commit(self, active: int, seen: int, stamp: int, timers: dict, past: tuple) -> None:
@@ -157,13 +157,14 @@ class Protection:
                 name, _, self.unloaded = self.unloaded.partition(" ")
                 __import__("ubms.safety." + name)
             else:
-                self.behind = False
+                self.unrecorded = False
                 self.tend(at_once)
         except Exception:
             pass  # the loop's next call of `tend` tries again, and reports it
 
     def tend(self, at_once: bool = False) -> None:
         """Record the trips, and write the journal if that is due. Call it about once a second."""
+        self.unrecorded = False
         uptime_ms = self._uptime_ms()
         _, active, _, _, _, (_, recent, _) = self.state
         if not self.record and (recent or self.front.chip_stops):

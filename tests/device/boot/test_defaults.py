@@ -56,11 +56,11 @@ def test_protection(settings, fault, limit, recovery, delay_s, recover_s, retrie
         ("balancing.start_v", 4.0),
         ("balancing.spread_v", 0.015),
         ("balancing.discharge_a", 0.1),
-        ("telemetry.interval_s", 1),
-        ("telemetry.baud", 115200),
+        ("services.telemetry.interval_s", 1),
+        ("services.telemetry.baud", 115200),
         ("estimator.soc", "gauge"),
         ("estimator.identifier", None),
-        ("saves_per_day", None),
+        ("services.storage.saves_per_day", None),
         ("watchdog_s", 8),
         ("initial_soc", None),
     ],
@@ -79,5 +79,5 @@ def test_a_version_1_config_opens_whole():
     assert (rule.limit, rule.recovery, rule.delay_ms, rule.recover_ms) == (2.9, 3.3, 2000, 5000)
     assert (settings["sources"][0]["address"], settings["outputs"]["discharge"]) == (0x18, 15)
     assert settings["estimator"]["options"]["forgetting"] == 0.98
-    assert (settings["balancing"]["start_v"], settings["telemetry"]["interval_s"]) == (4.05, 5)
-    assert (settings["saves_per_day"], settings["watchdog_s"]) == (100, 4)
+    assert (settings["balancing"]["start_v"], settings["services"]["telemetry"]["interval_s"]) == (4.05, 5)
+    assert (settings["services"]["storage"]["saves_per_day"], settings["watchdog_s"]) == (100, 4)

@@ -3,7 +3,6 @@
 import pytest
 from support.running_pack import document, installed, wired
 from support.small_pack import CONFIG, wired_board
-from ubms_shim.board import Board
 
 
 def loaded(board):
@@ -58,32 +57,18 @@ def test_without_a_timer_the_outputs_stay_off_and_the_watchdog_waits_until_all_i
         assert not any(rig.on) and rig.status()["watchdog"]
 
 
-def test_a_restart_checks_its_config_beside_protection_alone(tmp_path):
+def test_a_restart_checks_its_config_while_the_old_loop_goes_on(tmp_path):
     with installed(tmp_path, wired()) as bms:
         bms.pack.shown_a = 3.0
         bms.run(1)
-        board, old, config = bms.board, bms.app, bms.board.load("ubms.boot.config")
-        complete, frames = config.complete, []
-
-        def slowly(settings):
-            frames.append(old.estimation.committed)
-            board.run(2)
-            frames.append(old.estimation.committed)
-            return complete(settings)
-
-        config.complete = slowly
+        config = bms.board.load("ubms.boot.config")
+        complete = config.complete
+        config.complete = lambda settings: bms.board.run(2) or complete(settings)
         with pytest.raises(ValueError, match="efk"):
             bms.ubms.start(wired(estimator={"soc": "efk"}))
-        assert frames[0] is frames[1] and (old.ticks, bms.pins) == (300, (1, 1))
         status = bms.run(0.5)
+        assert (status["ticks"], bms.pins) == (350, (1, 1))
         assert status["lifetime"]["discharged_ah"] * 3600 / 3 == pytest.approx(3.5, abs=0.11)
-        assert board.thresholds[-1] == -1
-
-
-def test_no_threshold_is_set_while_estimators_run(tmp_path):
-    with installed(tmp_path, wired()) as bms:
-        bms.board.thresholds.clear()
-        assert bms.run(1)["state"] == "new" and bms.board.thresholds == []
 
 
 def test_show_waits_for_the_first_estimate_but_not_for_a_pack_that_is_silent(tmp_path):
@@ -93,23 +78,17 @@ def test_show_waits_for_the_first_estimate_but_not_for_a_pack_that_is_silent(tmp
         bms.pack.silent = True
         bms.reboot()
         bms.ubms.show()
-        assert "no valid measurements" in bms.printed and bms.app.uptime_ms < 2100
+        assert "no valid measurements" in bms.printed and bms.app.timing.uptime_ms < 2100
 
 
 def test_a_first_estimate_that_runs_out_of_memory_is_reported_and_tried_again(tmp_path):
-    with Board(tmp_path) as board:
-        setup, failures = board.load("ubms.estimators.engine").Engine, [MemoryError()]
-        starting = setup.start
+    with installed(tmp_path, document(), pack=None) as bms:
+        engine = bms.app.estimation.engine
 
         def scarce(*arguments):
-            assert "ubms.boot" not in board.modules  # whose code has made room by now
-            if failures:
-                raise failures.pop()
-            return starting(*arguments)
+            del engine.start
+            raise MemoryError
 
-        setup.start = scarce
-        board.load("ubms").start(document())
-        board.run(0.5)
-        assert "MemoryError" in board.load("ubms").status()["errors"]["estimators"]["last"]
-        board.run(1.5)
-        assert board.load("ubms").status()["soc"] > 0.7
+        engine.start = scarce
+        assert "MemoryError" in bms.run(0.5)["errors"]["estimators"]["last"]
+        assert bms.run(1.5)["soc"] > 0.7

@@ -3,8 +3,7 @@
 import pytest
 from support.running_pack import document, installed, wired
 from support.small_pack import CONFIG, wired_board
-from ubms_shim.board import Board, Reload
-from ubms_shim.heap import LazyHeap
+from ubms_shim.board import Reload
 
 
 def ctrl_c():
@@ -63,21 +62,6 @@ def test_on_an_nrf_a_second_start_keeps_the_watchdog_that_cannot_be_set_again(tm
     with installed(tmp_path, document(watchdog={"timeout_s": 2}), "circuitpython-nrf", pack=None) as bms:
         bms.ubms.start(document(watchdog={"timeout_s": 4}))
         assert bms.run(2.5)["running"]
-
-
-@pytest.mark.parametrize(("total_bytes", "room_bytes"), [(200_000, 90_000), (100_000, 15_000)])
-def test_the_lazy_heap_is_grown_to_hold_the_garbage_between_two_collections(
-    tmp_path, total_bytes, room_bytes
-):
-    heap = LazyHeap(total_bytes, live_bytes=70_000)
-    with Board(tmp_path, "circuitpython", heap=heap) as board:
-        assert heap.room_bytes < 10_000 < heap.mem_free()
-        ubms = board.load("ubms")
-        ubms.start(document(cells=1))
-        board.load("gc").collect()
-        assert heap.room_bytes > room_bytes
-        frames = round(ubms._runner.app.collection.period_ms / 100)
-        assert frames * 14_000 < heap.room_bytes
 
 
 def test_a_drive_that_cannot_hold_the_record_is_named(tmp_path):

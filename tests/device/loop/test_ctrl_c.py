@@ -7,15 +7,21 @@ from support.running_pack import installed, wired
 
 EVERY_TICK = {
     "runner": ["step"],
-    "application": ["tick", "_next_task", "_next_chore"],
-    "task": ["due_in_ms", "advance"],
+    "application": ["tick", "_sample_and_protect", "_next_task"],
+    "timing": ["take_turn", "begin_tick", "end_tick"],
+    "task": ["advance", "wait"],
     "sampler": ["sample", "ready"],
     "protection": ["check", "_judge", "_commit", "catch_up"],
     "delays": ["advance"],
     "switches": ["follow", "_drive"],
     "outputs": ["switch"],
 }
-EVERY_FRAME = {"estimation": ["_step"], "sampler": ["take"], "engine": ["step"], "counter": ["step"]}
+EVERY_FRAME = {
+    "estimation": ["step", "_next_state"],
+    "sampler": ["take"],
+    "engine": ["step"],
+    "counter": ["step"],
+}
 
 
 class CtrlC:
@@ -79,18 +85,24 @@ def test_ctrl_c_at_any_bytecode_loses_no_charge_and_half_updates_nothing(tmp_pat
         assert clock.interrupted > 300
         assert status["lifetime"]["discharged_ah"] * 3600 / 3 == pytest.approx(loaded_s, abs=0.002)
         assert status["errors"] == {}
-        assert bms.soc_error() < 0.025
+    with installed(tmp_path / "undisturbed", config) as twin:
+        for amps, seconds in ((0.0, 1), (3.0, loaded_s), (0.0, 0.5)):
+            twin.pack.amps = twin.pack.shown_a = amps
+            expected = twin.run(seconds)
+    assert status["soc"] == pytest.approx(expected["soc"], abs=0.005)
 
 
 def test_ctrl_c_in_a_save_or_a_balancing_step_only_delays_it(tmp_path):
     config = wired(cells=2, balancing={"resistor_ohm": 33, "start_v": 3.5, "spread_v": 0.002})
     with installed(tmp_path, config) as bms:
         bms.run(0.3)
-        for task in bms.app.chores:
-            task.period_ms = task.wait_ms = 0 if task.name in ("balancing", "storage") else 10**6
-        bms.app.chores[-2].period_ms = 20
-        ctrl_c = CtrlC({"storage": ["run", "_save", "write"], "balancing": ["run", "_begin", "_stop"]})
-        while not (bms.app.saver.last.lifetime and bms.app.balancer.bleeding):
+        for name, task in bms.app.tasks.items():
+            task.period_ms = {"balancing": 20, "storage": 0}.get(name, 10**6)
+            task.due_ms = 0
+        ctrl_c = CtrlC(
+            {"saver": ["run", "_saving"], "store": ["write"], "balancing": ["run", "_begin", "_stop"]}
+        )
+        while not (bms.saver.last.lifetime and bms.app.balancer.bleeding):
             ctrl_c.tick(bms.board)
             if any(bms.pack.bleeding.tolist()):
                 assert bms.app.sampler.undisturbed is not None

@@ -67,28 +67,34 @@ def test_the_simulated_pack_converges_from_a_wrong_soc(tmp_path):
 
 
 def test_start_up_code_is_unloaded_and_unconfigured_parts_are_never_loaded(tmp_path):
-    with Board(tmp_path) as board:
-        ubms = board.load("ubms")
-        ubms.start()
-        board.run(0.5)
-        board.collections = 0
-        board.run(1.5)
-        unwanted = {
-            "boot",
-            "setup",
-            "files",
-            "cell_file",
-            "drivers",
-            "interfaces",
-            "report",
-            "balancing",
-            "storage",
-        }
-        assert [
-            name for name in board.modules if name[:5] == "ubms." and unwanted & set(name.split("."))
-        ] == []
-        assert not any(hasattr(ubms, name) for name in unwanted) and not hasattr(ubms.estimators, "setup")
-        assert 1 <= board.collections <= 2
+    with installed(tmp_path, document(), pack=None) as bms:
+        bms.run(2)
+        unwanted = {"boot", "drivers", "interfaces", "balancing", "saver", "telemetry", "identifiers", "soc"}
+        loaded = {part for name in bms.board.modules if name[:5] == "ubms." for part in name.split(".")}
+        assert not loaded & unwanted and not hasattr(bms.ubms, "boot")
+
+
+@pytest.mark.parametrize("estimator", [{}, {"soc": "ekf", "identifier": "fudrls"}])
+def test_nothing_is_imported_inside_a_tick(tmp_path, estimator):
+    config = wired(estimator=estimator, telemetry={}, balancing={"resistor_ohm": 33, "start_v": 3.5})
+    with installed(tmp_path, config) as bms:
+        loaded = set(bms.board.modules)
+        bms.pack.amps = None
+        for shown_a, shown_v in ((None, {}), (None, {1: 3.0}), (None, {1: 0.0}), (900.0, {}), (None, {})):
+            bms.pack.shown_a, bms.pack.shown_v = shown_a, shown_v
+            bms.board.run(2)
+        bms.app.estimation.engine.step = None  # so that the state is rebuilt
+        bms.board.run(5)
+        assert set(bms.board.modules) == loaded
+        status = bms.ubms.status()
+        assert status["lifetime"]["trips"] and status["lifetime"]["saves"] and status["telemetry"]["lines"]
+
+
+def test_garbage_is_collected_once_a_second(tmp_path):
+    with installed(tmp_path, wired()) as bms:
+        bms.board.collections = 0
+        bms.run(5.5)
+        assert bms.board.collections == 5
 
 
 @pytest.mark.parametrize("port", ["rp2", "stm32", "esp32", "mimxrt"])
@@ -134,7 +140,7 @@ def test_estimators_that_take_longer_than_a_frame_lose_no_charge_and_starve_noth
         bms.pack.shown_a = 3.0
         bms.run(5)
         bms.pack.shown_a = 0.0
-        status = bms.run(4)  # the first save gives way once
+        status = bms.run(4)
         assert counted_s(status, 3) == pytest.approx(5, abs=0.001)
         assert bms.board.collections >= 5 and status["lifetime"]["saves"] >= 1
 
@@ -149,7 +155,7 @@ def test_a_slow_chip_sets_the_pace_of_the_frames(tmp_path):
         status = bms.run(3.1)
         frame = bms.app.sampler.last_frame()
         assert (frame.dt_s, frame.valid, status["faults"]) == (0.25, None, [])
-        assert counted_s(status, 3) == pytest.approx(2.77, abs=0.001)
+        assert counted_s(status, 3) == pytest.approx(2.76, abs=0.001)
 
 
 @pytest.mark.parametrize(
@@ -184,9 +190,9 @@ def test_280_ah_at_a_tenth_of_an_ampere_is_counted_within_a_thousandth(
                 app.tick()
             return board.load("ubms.report.status").app_status(app)
 
-        before = run(0.0, 60)
+        before = run(0.0, 150)
         run(0.1, seconds * 1000 // tick_ms)
-        after = run(0.0, 60)
+        after = run(0.0, 150)
         assert counted_s(after, 0.1) == pytest.approx(seconds, rel=1e-4)
         assert (before["soc"] - after["soc"]) * 280 * 3600 / 0.1 == pytest.approx(seconds, rel=1e-3)
 

@@ -82,3 +82,26 @@ def test_a_microsecond_clock_that_steps_back_stops_neither_ticks_nor_estimates(t
         after = bms.run(1)
         assert after["ticks"] - before["ticks"] > 90
         assert 3600 * (after["lifetime"]["running_h"] - before["lifetime"]["running_h"]) > 0.8
+
+
+@pytest.mark.parametrize(("port", "names_the_network"), [("esp32", True), ("rp2", False)])
+def test_code_that_holds_up_the_ticks_is_named_for_ten_minutes(tmp_path, port, names_the_network):
+    with installed(tmp_path, wired(), port) as bms:
+        bms.run(1)
+        for _ in range(20):  # in a blocking socket call, an ESP32 runs one callback in 100 ms
+            bms.board.stall(0.1)
+            bms.board.run(0)
+        status = bms.run(1)
+        (note,) = status["notes"]
+        assert status["loop"]["held_up_ms"] == 2000 and not status["loop"]["too_slow"]
+        assert "held up the ticks for 2000 ms" in note and ("network" in note) == names_the_network
+        bms.app.timing.uptime_ms += 600_000
+        status = bms.run(1)
+        assert (status["notes"], status["loop"]["held_up_ms"]) == ([], 0)
+
+
+def test_a_long_tick_of_its_own_is_not_blamed_on_other_code(tmp_path):
+    with installed(tmp_path, wired()) as bms:
+        bms.board.flash.write_us = 400_000
+        loop = bms.run(3)["loop"]
+        assert loop["missed_ticks"] >= 39 and loop["held_up_ms"] == 0

@@ -1,7 +1,12 @@
+import copy
 import json
+import shutil
 
 import pytest
+from support.paths import ROOT
 from support.running_pack import document, installed, wired
+from ubms.snapshot import fields
+from ubms_shim.ulab.counting import counting
 
 
 def test_the_stream_carries_the_whole_status_a_cell_at_a_time(tmp_path):
@@ -17,19 +22,29 @@ def test_the_stream_carries_the_whole_status_a_cell_at_a_time(tmp_path):
         assert max(len(json.dumps(part)) for part in parts) < 3000
 
 
-def test_a_large_packs_estimators_wait_for_a_stream_but_not_for_one_that_is_left_unread(tmp_path):
-    with installed(tmp_path, document(cells=24), pack=None) as bms:
-        bms.run(0.5)
-        while not bms.app.estimating.slices:
-            bms.board.run(0.01)
-        parts = bms.board.load("ubms.report.status").stream(bms.ubms._runner)
-        next(parts)
-        committed = bms.app.estimation.committed
-        bms.board.run(1)
-        assert bms.app.estimation.committed is committed and not bms.app.estimating.slices
-        status = bms.run(1.5)
-        assert status["lifetime"]["running_h"] * 3600 == pytest.approx(status["uptime_ms"] / 1000, abs=0.15)
-        parts.close()
+def test_the_table_of_fields_and_the_manual_name_all_that_the_status_has(tmp_path, model_path):
+    shutil.copy(model_path, tmp_path / "soh.json")
+    config = document(telemetry={}, soh_model="soh.json", capacity_ah=2)
+    with installed(tmp_path, config, pack=None) as bms:
+        bms.app.front.report = lambda: {"bms": {}}
+        status = bms.run(1)
+    assert status.keys() == fields.PACK.keys() | {"cells", "running", "watchdog", "ulab"}
+    assert status["cells"][0].keys() == fields.CELL.keys()
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in [*status, *status["loop"], *fields.CELL] if f"`{name}`" not in manual] == []
+
+
+def test_readers_share_the_estimates_of_a_frame_and_cannot_spoil_them_for_each_other(tmp_path):
+    with installed(tmp_path, wired()) as bms:
+        first = bms.run(1)
+        expected = copy.deepcopy(first)
+        first["power"]["charge"].clear()
+        first["notes"].append("mine")
+        with counting() as counts:
+            assert bms.ubms.status() == expected
+        assert counts.operations < 100
+        bms.pack.amps = 2.0
+        assert bms.run(0.3)["current_a"] == pytest.approx(2.0, abs=0.1)
 
 
 def test_no_power_is_advertised_through_an_open_output(tmp_path):

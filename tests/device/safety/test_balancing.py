@@ -87,7 +87,7 @@ def test_a_fast_charge_does_not_bleed_the_cells_with_most_resistance(tmp_path):
         bms.pack.shown_a = -2.0
         assert bms.run(3)["balancing"] == []
         bms.pack.amps = bms.pack.shown_a = -0.1
-        bms.app.chores[1 + (bms.app.collection is not None)].period_ms = 50  # ten times as fast
+        bms.app.tasks["balancing"].period_ms = 50  # ten times as fast
         assert bms.run(2.8)["balancing"] == []  # while they relax
         assert bms.run(1)["balancing"] == [2]
 

@@ -118,7 +118,7 @@ def test_a_state_that_keeps_failing_is_rebuilt(tmp_path):
     with installed(tmp_path, wired()) as bms:
         bms.run(1)
         step, poisoned = bms.app.estimation.engine.step, bms.app.estimation.committed.state
-        bms.app.estimating.slices = None
+        bms.app.tasks["estimators"].slices = None
         bms.app.estimation.engine.step = lambda state, frame: step(
             None if state is poisoned else state, frame
         )

@@ -4,6 +4,7 @@ It has two stages, so that protection can start before the estimators and the ce
 `check_guard`, then `complete`. docs/config.md describes every key.
 """
 
+from ubms import services
 from ubms.boot.config import protection, ratings, reach
 from ubms.errors import ConfigError
 from ubms.files import jsonfile
@@ -27,7 +28,7 @@ SIMULATION = {
 
 _KEYS = (
     "format version cells cell capacity_ah sources initial_soc estimator soh_model "
-    "limits protection outputs balancing storage telemetry watchdog"
+    "limits protection outputs balancing watchdog"
 )
 
 
@@ -71,7 +72,7 @@ def complete(settings: dict) -> dict:
 
 def check_guard(document: "Any", folder: str = "") -> dict:
     """Return the settings that guard.build takes, or raise ConfigError."""
-    top = Section(jsonfile.check_format(document, "config"), "", _KEYS.split())
+    top = Section(jsonfile.check_format(document, "config"), "", _KEYS.split() + list(services.NAMES))
     cells = top.integer("cells", 1, MOST_CELLS)
     name = top.text("cell")
     is_generic = name.startswith("generic_") and not ratings.is_file(name)
@@ -83,7 +84,7 @@ def check_guard(document: "Any", folder: str = "") -> dict:
         "capacity_ah": cell.capacity_ah,
         "initial_soc": top.number("initial_soc", 0, 1, None),
         "outputs": _outputs(top),
-        "telemetry": _telemetry(top),
+        "services": _services(top),
         "watchdog_s": _watchdog_s(top),
         "folder": folder,
         "calibration_path": folder + "calibration.json",
@@ -91,9 +92,6 @@ def check_guard(document: "Any", folder: str = "") -> dict:
     }
     _add_sources(settings, top.items("sources", 1, 32))
     _add_protection(settings, top, cell)
-    # Saving a simulated pack would only wear the flash.
-    storage = top.section("storage", ("saves_per_day",), {})
-    settings["saves_per_day"] = storage.integer("saves_per_day", 0, 10000, 0 if settings["sim"] else None)
     return settings
 
 
@@ -119,16 +117,9 @@ def _soh_model(name: "str | None", folder: str, capacity_ah: float) -> "Model | 
     return model_file.load_for(_locate(name, folder), capacity_ah)
 
 
-def _pin(section: Section, key: str) -> "int | str | None":
-    def is_pin(value: object) -> bool:
-        return (type(value) is int and value >= 0) or (isinstance(value, str) and value != "")
-
-    return section.get(key, 'a pin\'s number, or its name such as "GP14"', is_pin, None)
-
-
 def _outputs(top: Section) -> dict:
     outputs = top.section("outputs", ("charge", "discharge", "active_low", "body_diodes"), {})
-    charge, discharge = _pin(outputs, "charge"), _pin(outputs, "discharge")
+    charge, discharge = outputs.pin("charge"), outputs.pin("discharge")
     return {
         "charge": charge,
         "discharge": discharge,
@@ -137,20 +128,11 @@ def _outputs(top: Section) -> dict:
     }
 
 
-def _telemetry(top: Section) -> "dict | None":
-    telemetry = top.section("telemetry", ("interval_s", "uart", "tx", "baud"), None)
-    if telemetry is None:
-        return None
-    uart = telemetry.integer("uart", 0, 15, None)
-    for key in ("tx", "baud"):
-        if uart is None and key in telemetry.values:
-            raise ConfigError("telemetry.%s needs telemetry.uart; without that, lines go to USB" % key)
-    return {
-        "interval_s": telemetry.number("interval_s", 0.1, 86400, 1),
-        "uart": uart,
-        "tx": _pin(telemetry, "tx"),
-        "baud": telemetry.integer("baud", 1200, 3000000, 115200),
-    }
+def _services(top: Section) -> dict:
+    """Return the settings of each service that is turned on. Storage is on unless the config says not."""
+    named = [name for name in services.NAMES if name in top.values or name == "storage"]
+    checked = {name: services.module(name).check(top) for name in named}
+    return {name: settings for name, settings in checked.items() if settings}
 
 
 def _watchdog_s(top: Section) -> "float | None":
@@ -176,8 +158,9 @@ def _add_sources(settings: dict, sources: list) -> None:
     from ubms.boot.config.sources import check as check_sources
 
     outputs = settings["outputs"]
-    pins = {"outputs.charge": outputs["charge"], "telemetry.tx": (settings["telemetry"] or {}).get("tx")}
-    pins["telemetry.uart"] = (settings["telemetry"] or {}).get("uart")
+    pins = {"outputs.charge": outputs["charge"]}
+    for name, service in settings["services"].items():
+        pins.update(services.module(name).pins(service))
     if outputs["discharge"] != outputs["charge"]:  # one pin may serve both, as for a single contactor
         pins["outputs.discharge"] = outputs["discharge"]
     used = {key: pin for key, pin in pins.items() if pin is not None}

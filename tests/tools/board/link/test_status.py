@@ -51,16 +51,12 @@ def test_the_streamed_status_is_the_whole_one(large_and_talkative):
         assert ours == pytest.approx(theirs, rel=1e-6)
 
 
-def test_a_board_that_is_short_of_heap_sends_small_pieces_and_keeps_none_of_the_code(port):
+def test_a_large_pack_is_sent_in_small_pieces(port):
     with connect(port) as link:
         (link.mount_package() / "config.json").write_text(sim_config(cells=96))
-        link.exec("import gc, ubms\nubms.start()\ngc.mem_free = lambda: 40_000")
+        link.exec("import ubms\nubms.start()")
         wait_for(lambda: read_status(link, 30)["cells"])
         assert max(len(json.dumps(piece)) for piece in link.ask(snippets.STATUS)) < 1000
-        assert not link.eval("'ubms.report.status' in sys.modules or hasattr(ubms, 'report')")
-        link.exec("gc.mem_free = lambda: 100_000")
-        assert len(read_status(link, 30)["cells"]) == 96
-        assert link.eval("'ubms.report.status' in sys.modules")
 
 
 def test_a_released_board_is_read_and_taken_over_while_it_prints(port):

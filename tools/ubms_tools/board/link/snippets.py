@@ -1,19 +1,13 @@
-"""Code that runs on a board to ask about ubms. It works with the present version and the released one.
+"""Code that runs on a board to ask about ubms. It works with every release.
 
 `_say(value)` sends a value to the computer. The board compiles each of these whenever it is sent.
 """
 
-_SHORT_BYTES = 48_000  # a little more than the estimators' longest step takes with 96 cells
-
 # Defines _parts(), which yields the status without its cells, then their keys, then each one's values.
-# Code that is loaded among garbage is left scattered over the heap, so that is collected first.
 _PARTS = """\
 def _parts():
  u=sys.modules.get('ubms')
  if not hasattr(u,'status'):return
- if 'ubms.report.status' not in sys.modules:
-  import gc
-  gc.collect()
  try:from ubms.report.status import stream
  except ImportError:
   s=u.status();c=s.pop('cells');k=list(c[0]) if c else []
@@ -30,7 +24,6 @@ def _head():
 # The fields go one by one, since a fragmented heap has no room for one long text, and None marks their
 # end. A small board takes far longer to print a float than to pack it. So after the first cell, which
 # shows the types, each cell whose values are all numbers goes as single-precision floats in base64.
-# Where the heap is short, the code that was loaded for the status makes way for the estimators again.
 STATUS = f"""{_PARTS}\
 def _send():
  from struct import pack
@@ -43,20 +36,8 @@ def _send():
    try:v=b(pack('<%df'%len(v),*v)).decode()
    except TypeError:pass
   _say(v)
-def _unload(names):
- import gc
- gc.collect()
- if gc.mem_free()<{_SHORT_BYTES}:
-  for n in reversed(sorted(names)):
-   if n[:5]=='ubms.':
-    del sys.modules[n]
-    p,_,n=n.rpartition('.')
-    delattr(sys.modules[p],n)
-_u=list(sys.modules)
 _send()
-_u=[n for n in sys.modules if n not in _u]
-_u and _unload(_u)
-del _parts,_head,_send,_unload,_u
+del _parts,_head,_send
 """
 
 # Says which outputs are on. An installation too broken to answer may have them all on.

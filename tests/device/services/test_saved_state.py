@@ -4,7 +4,6 @@ import shutil
 import pytest
 from support.paths import GOLDEN
 from support.running_pack import SteeredPack, installed, wired
-from ubms.loop.task import Task
 from ubms_shim.board import Reset
 
 VERSION_1 = GOLDEN / "state_version_1.bin"
@@ -39,7 +38,7 @@ def test_stop_saves_and_start_restores_estimates_and_counters(tmp_path):
 @pytest.mark.slow
 def test_power_cut_at_every_byte_of_a_save_leaves_the_old_state_or_the_new(tmp_path):
     with installed(tmp_path, wired(cells=1)) as bms:
-        board, saver = bms.board, bms.app.saver
+        board, saver = bms.board, bms.saver
         settings, assembly = (
             board.load("ubms.boot.config").load("config.json"),
             board.load("ubms.boot.assembly"),
@@ -47,7 +46,7 @@ def test_power_cut_at_every_byte_of_a_save_leaves_the_old_state_or_the_new(tmp_p
 
         def booted():
             app = assembly.build(settings, bms.app.clock, bms.pack)
-            return app.estimation.committed.lifetime, app.estimation.beginning[2]["soc"].tolist()
+            return app.estimation.committed.lifetime, app.estimation.saved["soc"].tolist()
 
         def running():
             state, _, lifetime = bms.app.estimation.committed
@@ -55,7 +54,7 @@ def test_power_cut_at_every_byte_of_a_save_leaves_the_old_state_or_the_new(tmp_p
 
         bms.pack.amps = 6.0
         bms.run(1.5)
-        saver.save_now()
+        saver.close()
         old, both_slots = running(), slots(tmp_path)
         bms.run(0.3)
         outcomes = []
@@ -64,7 +63,7 @@ def test_power_cut_at_every_byte_of_a_save_leaves_the_old_state_or_the_new(tmp_p
                 (tmp_path / name).write_bytes(raw)
             board.flash.cut_after_bytes = len(outcomes) + 1
             with pytest.raises(Reset):
-                saver.save_now()
+                saver.close()
             outcomes.append(booted())
         assert len(outcomes) == len(slots(tmp_path)["state_a.bin"]) > 300
         assert outcomes[:-1] == [old] * (len(outcomes) - 1)
@@ -225,13 +224,27 @@ def test_a_small_change_of_the_capacity_keeps_the_counters_and_what_was_learned(
             assert new["soc"] == pytest.approx(old["soc"], abs=0.005)
 
 
-def test_a_save_gives_way_to_a_long_step_only_once():
-    def job():
-        yield from range(3)
-        done.append(True)
+@pytest.mark.parametrize("value", [float("nan"), float("inf")])
+def test_a_state_that_is_not_finite_never_replaces_a_sound_one(tmp_path, value):
+    with installed(tmp_path, wired()) as bms:
+        bms.run(2)
+        sound, engine = slots(tmp_path), bms.app.estimation.engine
+        save = engine.save
+        engine.save = lambda state: save(state) | {"soc": state.soc * value}
+        bms.ubms.stop()
+        assert "soc is not finite" in bms.printed and slots(tmp_path) == sound
+        bms.reboot()
+        assert bms.run(0.3)["state"] == "restored" and bms.soc_error() < 0.02
 
-    done, task = [], Task("storage", job, 100, 0)
-    for now_ms in range(10, 70, 10):
-        task.advance(now_ms)
-        task.abandon()
-        assert bool(done) == (now_ms >= 50)
+
+@pytest.mark.parametrize(
+    ("epochs_s", "off_s"), [((1.8e9, 1.8e9 + 7200), 7200), ((1.8e9, 0), None), ((0, 7200), None)]
+)
+def test_the_estimators_are_told_the_time_off_only_by_a_clock_that_was_set(tmp_path, epochs_s, off_s):
+    with installed(tmp_path, wired()) as bms:
+        bms.board.epoch_s = epochs_s[0]
+        bms.run(2)
+        bms.ubms.stop()
+        bms.board.epoch_s = epochs_s[1]
+        bms.reboot()
+        assert bms.app.estimation.saved.get("off_s") == pytest.approx(off_s, abs=3)

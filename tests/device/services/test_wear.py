@@ -26,20 +26,19 @@ def test_the_default_lasts_ten_years(tmp_path, port, fat, free_blocks, per_day):
         bms.reboot()
         bms.run(0.4)
         flash.worst_erases = 0
-        bms.app.saver.save_now()
-        assert DAY_S * 1000 // bms.app.saver.cost_ms == per_day
+        bms.saver.close()
+        assert DAY_S * 1000 // bms.saver.cost_ms == per_day
         assert 0 < flash.worst_erases * per_day * 3653 < 0.75 * bms.board.port.flash_erases
 
 
 def test_a_pack_that_is_only_used_for_short_spells_is_still_saved_at_the_budgets_rate(tmp_path):
     with installed(tmp_path, wired(cells=1, outputs={}, storage={"saves_per_day": 96})) as bms:
         bms.run(0.4)
-        saver = bms.app.saver
-        list(saver._save(400))  # with the budget used up
-        restore, files = bms.board.load("ubms.boot.restore").restore, saver.store
+        list(bms.saver._saving(400))  # with the budget used up
         settings = bms.board.load("ubms.boot.config").load("config.json")
-        pasts = [restore(files, settings, 96) for _ in range(200)]
-        waits_s = [(past.last.spent_ms + 900_000 - past.lifetime.running_ms) / 1000 for past in pasts]
+        build = bms.board.load("ubms.boot.assembly").build
+        savers = [build(settings, bms.app.clock, bms.pack).services["storage"] for _ in range(200)]
+        waits_s = [(saver.last.spent_ms + 900_000 - saver.boot_ms) / 1000 for saver in savers]
         assert min(waits_s) >= 60
         assert sum(wait_s < 300 for wait_s in waits_s) / 200 == pytest.approx(300 / 900, abs=0.08)
 
@@ -47,17 +46,17 @@ def test_a_pack_that_is_only_used_for_short_spells_is_still_saved_at_the_budgets
 @pytest.mark.parametrize(("stopped", "lowest", "highest"), [(False, 0.08, 1), (True, 0, 0.03)])
 def test_a_state_that_may_be_hours_old_is_not_trusted(tmp_path, stopped, lowest, highest):
     with installed(tmp_path, wired(cells=1, cell="a123_lfp", storage={"saves_per_day": 1})) as bms:
-        snapshot = bms.app.estimation.engine.snapshot
+        save = bms.app.estimation.engine.save
 
         def sure(state):
             """As after a count down from full. On the plateau, the voltage says next to nothing."""
-            saved = snapshot(state)
+            saved = save(state)
             saved["soc_sigma"] = saved["soc_sigma"] * 0.0 + 0.01
             saved["variances"] = saved["variances"] * 1.0
             saved["variances"][0] = 1e-4
             return saved
 
-        bms.app.estimation.engine.snapshot = sure
+        bms.app.estimation.engine.save = sure
         bms.run(3)
         if stopped:
             bms.ubms.stop()
