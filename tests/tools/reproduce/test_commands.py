@@ -9,7 +9,15 @@ from ubms import cell_file
 from ubms.methods.options import check
 from ubms_tools.cli import main
 from ubms_tools.fitting import tuning
-from ubms_tools.reproduce import hu2011, kim2014_soc, kim2014_step, kim2020_runs, morello, plant
+from ubms_tools.reproduce import (
+    hu2011,
+    kim2014_board,
+    kim2014_soc,
+    kim2014_step,
+    kim2020_runs,
+    morello,
+    plant,
+)
 
 
 @pytest.fixture
@@ -71,6 +79,8 @@ def verdicts(out):
 @pytest.mark.slow
 def test_reproduce_runs_shortened_experiments_with_plots(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(kim2014_step, "LOADS", 10)
+    monkeypatch.setattr(kim2014_step, "SECONDS", 1600)
+    monkeypatch.setattr(kim2014_board, "LOADS", 10)
     monkeypatch.setattr(kim2014_soc, "REPEATS", 1)
     monkeypatch.setattr(kim2014_soc, "CYCLES", 13)
     monkeypatch.setattr(hu2011, "TESTS", [replace(test, load_c=test.load_c[:800]) for test in hu2011.TESTS])
@@ -82,15 +92,18 @@ def test_reproduce_runs_shortened_experiments_with_plots(tmp_path, monkeypatch, 
     papers = ["kim2014", "hu2011", "morello"]
     assert main(["reproduce", *papers, "--plots", str(tmp_path / "plots")]) == 0
     found = verdicts(capsys.readouterr().out)
-    for claim in ("UDRLS equals RLS", "Back within 10 %: FUDRLS, RLS", "when the cell is warmer"):
+    for claim in ("UDRLS equals RLS", "More stable: FUDRLS, RLS", "when the cell is warmer"):
         assert found[claim] == "yes"
     assert found["larger with constant parameters"] == found["DST, mean voltage error"] == "depends"
+    for claim in ("FUDRLS, RMSE of Cd (F)", "FUDRLS over RLS, Rc and Cd", "Back within 10 %: FUDRLS, RLS"):
+        assert found[claim] == "depends"
     assert sorted(path.stem for path in (tmp_path / "plots").iterdir()) == sorted(papers)
 
 
 def test_reproduce_depends_on_its_seed_alone(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(kim2020_runs, "SECONDS", 300)
     monkeypatch.setattr(kim2020_runs, "REPEATS", 1)
+    monkeypatch.setattr(kim2020_runs, "COUNTED_S", 20)
     tables = []
     for flags in (["0"], ["0"], ["1", "--plots", str(tmp_path)]):
         assert main(["reproduce", "kim2020", "--seed", *flags]) == 0

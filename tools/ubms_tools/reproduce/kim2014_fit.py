@@ -1,6 +1,8 @@
 """Section III of Kim et al. 2014 as it is printed: equation 10, then steps 7 to 10."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,21 +35,9 @@ def circuit(theta: np.ndarray) -> np.ndarray:
         return np.array([-x3, rc, -plant.STEP_S / np.log(kept) / rc])
 
 
-def identify(
-    name: str,
-    current_a: np.ndarray,
-    voltage_v: np.ndarray,
-    first: tuple[float, float, float],
-    within: np.ndarray,
-    together: np.ndarray,
-    **options: np.ndarray,
-) -> Found:
-    """Run on steps x columns, from the circuit `first`.
-
-    The range check drops a value that is not `within` a factor of that, and if `together`, the other two.
-    """
-    steps, columns = voltage_v.shape
-    recursion = Recursion(
+def start(name: str, first: tuple[float, float, float], columns: int, **options: Any) -> Recursion:
+    """Return the method with the paper's options, and the circuit `first` for its guess."""
+    return Recursion(
         name,
         np.tile(coefficients(*first)[:, None], columns),
         covariance=COVARIANCE,
@@ -56,10 +46,33 @@ def identify(
         forgetting_max=FORGETTING_MAX,
         **options,
     )
-    rise_v, guess = np.diff(voltage_v, axis=0, prepend=voltage_v[:1]), np.array(first)[:, None]
+
+
+def equations(current_a: np.ndarray, voltage_v: np.ndarray) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
+    """Yield the regressors and the target of equation 10, from the third step on."""
+    rise_v = np.diff(voltage_v, axis=0, prepend=voltage_v[:1])
+    for k in range(2, len(rise_v)):
+        yield [rise_v[k - 1], current_a[k], current_a[k - 1], current_a[k - 2]], rise_v[k]
+
+
+def identify(
+    name: str,
+    current_a: np.ndarray,
+    voltage_v: np.ndarray,
+    first: tuple[float, float, float],
+    within: np.ndarray,
+    together: np.ndarray,
+    **options: Any,
+) -> Found:
+    """Run on steps x columns, from the circuit `first`.
+
+    The range check drops a value that is not `within` a factor of that, and if `together`, the other two.
+    """
+    steps, columns = voltage_v.shape
+    recursion, guess = start(name, first, columns, **options), np.array(first)[:, None]
     found = Found(np.tile(guess[:, None].astype(np.float32), (1, steps, columns)), np.zeros((steps, columns)))
-    for k in range(2, steps):
-        new = circuit(recursion.take([rise_v[k - 1], *current_a[k - 2 : k + 1][::-1]], rise_v[k]))
+    for k, equation in enumerate(equations(current_a, voltage_v), 2):
+        new = circuit(recursion.take(*equation))
         normal = (new > guess / within) & (new < guess * within)
         normal &= normal.all(axis=0) | ~together
         found.circuit[:, k] = np.where(normal, new, found.circuit[:, k - 1])

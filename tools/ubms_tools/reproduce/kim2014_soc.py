@@ -14,7 +14,7 @@ from ubms_tools.replay import records
 from ubms_tools.replay.records import Record, build, follow, series
 from ubms_tools.reproduce import plant
 from ubms_tools.reproduce.kim2014_fit import METHODS, identify
-from ubms_tools.reproduce.result import Claim, Setup, Table, listed, under_all
+from ubms_tools.reproduce.result import Claim, Setup, Table, alike, listed, under_all
 
 TRUE_SOC, GUESS, CAPACITY_ERROR, SETTLE_S = 0.8, 0.5, 5 / 4.732, 1000
 CONSTANT = (0.003, 0.0004, 60000.0)  # the paper's Rs, Rc and Cd
@@ -24,7 +24,6 @@ TABLE_III_MV, TABLE_III_SOC = (3.12, 3.12, 3.11), (3.682, 3.682, 3.678)
 MEASURED = "lg_18650hg2/us06_25c.csv"
 CYCLES, REPEATS = 30, 40
 GUESS_SIGMA = 0.3
-ALIKE = 0.2  # the relative spread within which three errors count as "quite similar"
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,6 @@ class Soc:
     def claims(self) -> list[Claim]:
         online, constant = (self.worst[name][: len(CHECKS)] for name in ("fudrls", "constant"))
         rmse = [self._pooled(np.sqrt(np.mean(np.square(self.errors[name]), axis=0)))[0] for name in METHODS]
-        alike = all(np.ptp(errors) <= ALIKE * min(errors) for errors in (self.voltage_mv, rmse))
         return [
             Claim(
                 "EKF, worst SOC error after 1,000 s",
@@ -139,7 +137,7 @@ class Soc:
                 f"{listed(rmse, '.2f')} %",
                 bool(max(rmse) <= max(TABLE_III_SOC)),
             ),
-            Claim("  the three are alike", "quite similar", "", alike),
+            Claim("  the three are alike", "quite similar", "", alike(self.voltage_mv) and alike(rmse)),
         ]
 
     def table(self) -> Table:

@@ -1,15 +1,15 @@
 """Kim et al. 2014, section IV-A and Table II: tracking a step in Rs on a simulated cell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from ubms_shim.ulab.counting import counting
 
 from ubms_tools.reproduce import plant
-from ubms_tools.reproduce.kim2014_fit import METHODS, coefficients, identify
-from ubms_tools.reproduce.published import Recursion
-from ubms_tools.reproduce.result import Claim, Table, listed
+from ubms_tools.reproduce.kim2014_fit import METHODS, Found, identify
+from ubms_tools.reproduce.result import Claim, Table, listed, under_all
 
 CAPACITY_AH, STEP_AT_S, RS_OHM = 5.0, 950, (0.08, 0.075)
 FIRST = (0.1, 0.021, 1900.0)  # the paper's initial Rs, Rc and Cd
@@ -52,33 +52,51 @@ ASSUMED = (
 NOTE = (
     f"Table II: the median of {LOADS} loads of random pulses of 10 to 60 s. We assume a cell without noise "
     "whose true Rc and Cd are the initial ones, a range check that drops each value beyond 3 times those, "
-    "and an averaging weight of 0.95. sigma_0 is from a run with fixed forgetting, before the step that it "
-    "is to detect. The paper timed MATLAB, so its times have no verdict: on a board, array operations count."
+    "an averaging weight of 0.95, and that the run with fixed forgetting that gives sigma_0 ends before the "
+    "step. The paper says none of this, so a plain verdict must hold under each of the assumptions."
 )
+
+
+class Loads:
+    """The paper's experiment under each assumption, `count` times over: steps x columns."""
+
+    def __init__(self, rng: np.random.Generator, assumed: Sequence[Assumed], count: int) -> None:
+        self._assumed, self._count = assumed, count
+        self.current_a = np.transpose(
+            [plant.pulses(rng, SECONDS, -5, 10, tuple(lengths_s)) for lengths_s in self._each("pulses_s")]
+        )
+        self.time_s = np.arange(SECONDS)[:, None]
+        rs, rc, cd = np.where(self.time_s < STEP_AT_S, *RS_OHM), self._each("rc_ohm"), self._each("cd_f")
+        voltage_v, _ = plant.sampled(self.current_a, 0.8, CAPACITY_AH, rs, rc, rc * cd)
+        self.voltage_v = rng.normal(voltage_v, self._each("noise_v"))
+        self.truth = np.broadcast_arrays(*(values.astype(np.float32) for values in (rs, rc, cd)))
+
+    def identify(self, name: str, **options: Any) -> Found:
+        check = self._each("within"), self._each("together")
+        return identify(name, self.current_a, self.voltage_v, FIRST, *check, **options)
+
+    def fudrls_options(self, fixed: Found) -> dict[str, np.ndarray]:
+        """sigma_0 is the RMS error of a run with `fixed` forgetting."""
+        calm = (self.time_s >= SETTLED_S) & (self.time_s < self._each("sigma_until_s"))
+        sigma_v = np.sqrt(np.mean(np.square(fixed.error_v), axis=0, where=calm))
+        return {"error_v": sigma_v, "averaging": self._each("averaging")}
+
+    def _each(self, field: str) -> np.ndarray:
+        return np.repeat([getattr(one, field) for one in self._assumed], self._count, axis=0)
 
 
 class Step:
     """Figures by method, then by assumption. The paper ran one load, so each is the median over ours."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        def each(field: str) -> np.ndarray:
-            return np.repeat([getattr(one, field) for one in ASSUMED], LOADS, axis=0)
-
-        current_a = np.transpose([plant.pulses(rng, SECONDS, -5, 10, tuple(s)) for s in each("pulses_s")])
-        time_s = np.arange(SECONDS)[:, None]
-        rs, rc, cd = np.where(time_s < STEP_AT_S, *RS_OHM), each("rc_ohm"), each("cd_f")
-        voltage_v, _ = plant.sampled(current_a, 0.8, CAPACITY_AH, rs, rc, rc * cd)
-        voltage_v = rng.normal(voltage_v, each("noise_v"))
-        truth = np.broadcast_arrays(*(values.astype(np.float32) for values in (rs, rc, cd)))
-
+        loads = Loads(rng, ASSUMED, LOADS)
+        time_s, truth = loads.time_s, loads.truth
         self.rmse, self.recovery_s, self.traces = {}, {}, {"truth": np.array([one[:, 0] for one in truth])}
         options: dict[str, np.ndarray] = {}
         for name in METHODS:
-            found = identify(name, current_a, voltage_v, FIRST, each("within"), each("together"), **options)
+            found = loads.identify(name, **options)
             if name == "udrls":
-                calm = (time_s >= SETTLED_S) & (time_s < each("sigma_until_s"))
-                sigma_v = np.sqrt(np.mean(np.square(found.error_v), axis=0, where=calm))
-                options = {"error_v": sigma_v, "averaging": each("averaging")}
+                options = loads.fudrls_options(found)
             errors = [ours - true for ours, true in zip(found.circuit, truth, strict=True)]
             squares = np.array([np.mean(np.square(error), axis=0) for error in errors])
             self.rmse[name] = np.median(np.sqrt(squares).reshape(3, -1, LOADS), axis=2).T
@@ -88,26 +106,33 @@ class Step:
             self.traces[name.upper()] = found.circuit[:, :, 0].copy()
 
     def claims(self) -> list[Claim]:
-        rmse = {name: rows[0] for name, rows in self.rmse.items()}
+        """The figures are those of the first assumption, and the verdicts are over all."""
+        rls, udrls, fudrls = (self.rmse[name] for name in METHODS)
         claims = [
-            Claim(f"FUDRLS, RMSE of {name} ({unit})", f"{paper:g}", f"{ours:.3g}", bool(ours <= paper))
-            for (name, unit), paper, ours in zip(QUANTITIES, TABLE_II["fudrls"], rmse["fudrls"], strict=True)
+            Claim(
+                f"FUDRLS, RMSE of {name} ({unit})", f"{paper:g}", f"{ours[0]:.3g}", under_all(ours <= paper)
+            )
+            for (name, unit), paper, ours in zip(QUANTITIES, TABLE_II["fudrls"], fudrls.T, strict=True)
         ]
-        ratios = (rmse["fudrls"] / rmse["rls"])[1:]
-        varied_s, fixed_s = self.recovery_s["fudrls"][0], self.recovery_s["rls"][0]
-        alike = bool(np.allclose(rmse["udrls"], rmse["rls"], rtol=0.01, atol=0))
+        ratios = (fudrls / rls)[:, 1:]
+        varied_s, fixed_s = self.recovery_s["fudrls"], self.recovery_s["rls"]
+        equal = under_all(np.isclose(udrls, rls, rtol=0.01, atol=0).all(axis=1))
         return [
             *claims,
-            Claim("RLS, the same three", listed(TABLE_II["rls"], ".4g"), listed(rmse["rls"], ".4g")),
-            Claim("UDRLS equals RLS", listed(TABLE_II["udrls"], ".4g"), listed(rmse["udrls"], ".4g"), alike),
-            Claim("FUDRLS over RLS, Rc and Cd", "0.60, 0.17", listed(ratios, ".2f"), bool(max(ratios) < 1)),
+            Claim("RLS, the same three", listed(TABLE_II["rls"], ".4g"), listed(rls[0], ".4g")),
+            Claim("UDRLS equals RLS", listed(TABLE_II["udrls"], ".4g"), listed(udrls[0], ".4g"), equal),
+            Claim(
+                "FUDRLS over RLS, Rc and Cd",
+                "0.60, 0.17",
+                listed(ratios[0], ".2f"),
+                under_all(ratios.max(axis=1) < 1),
+            ),
             Claim(
                 "Back within 10 %: FUDRLS, RLS",
                 "FUDRLS first",
-                f"{varied_s:.0f}, {fixed_s:.0f} s",
-                bool(varied_s < fixed_s),
+                f"{varied_s[0]:.0f}, {fixed_s[0]:.0f} s",
+                under_all(varied_s < fixed_s),
             ),
-            Claim("Cost of RLS, UDRLS, FUDRLS", "132, 136, 106 ms", f"{listed(_operations())} operations"),
         ]
 
     def table(self) -> Table:
@@ -125,14 +150,3 @@ class Step:
                 axes.plot(trace[k], "k--" if label == "truth" else "-", label=label)
             axes.set(ylabel=f"{name} ({unit})")
         panels[0].legend(ncols=4)
-
-
-def _operations() -> list[int]:
-    """The array operations of each method's update."""
-    operations = []
-    for name in METHODS:
-        recursion = Recursion(name, coefficients(*FIRST)[:, None])
-        with counting() as counts:
-            recursion.take(np.ones((4, 1)), np.ones(1))
-        operations.append(counts.operations)
-    return operations

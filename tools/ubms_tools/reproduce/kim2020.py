@@ -8,10 +8,9 @@ from matplotlib.figure import Figure
 from ubms_tools.reports import line
 from ubms_tools.reproduce import kim2020_runs as runs
 from ubms_tools.reproduce.kim2020_runs import Outcome, World
-from ubms_tools.reproduce.result import Claim, Result, Setup, Table, listed, under_all
+from ubms_tools.reproduce.result import ALIKE, CLEARLY, Claim, Result, Setup, Table, alike, listed, under_all
 
 QUANTITIES = ("R0", "R1 C1", "R1", "C1")
-CLEARLY = 0.9  # a method is ahead if its errors are below this share of the other's; less is chance
 TABLE_1 = {
     "RLS": (288.48, 58.72, 48.70, 40.33),
     "AFFRLS": (87.11, 45.17, 42.06, 22.03),
@@ -71,6 +70,7 @@ def run(setup: Setup) -> Result:
     errors = {one: {label: found.errors for label, found in row.items()} for one, row in outcomes.items()}
     claims = _claims(errors)
     claims.append(Claim("cnrls with our default options", "", _percent(runs.as_shipped(logs[USUAL.world]))))
+    claims += costs(logs[USUAL.world])
     table: Table = [("Errors (%), assuming", *TABLE_1)]
     table += [(name, *(listed(row, ".0f") for row in errors[one].values())) for name, one in SHOWN.items()]
 
@@ -120,6 +120,21 @@ def _claims(errors: dict[Assumed, dict[str, np.ndarray]]) -> list[Claim]:
     ]
 
 
+def costs(log: runs.Logs) -> list[Claim]:
+    """The paper does not say whether its times include the work around the recursion, so both are tried."""
+    alone = [runs.recursion_operations(label.lower(), given, log) for label, given in USUAL.options().items()]
+    whole = [runs.identifier_operations(name, log) for name in ("affrls", "cnrls")]
+    return [
+        Claim(
+            "Cost of RLS, AFFRLS, CNRLS",
+            "almost the same",
+            f"{listed(alone, '.0f')} operations",
+            under_all([alike(alone), alike(whole)]),
+        ),
+        Claim("  AFFRLS, CNRLS with sampling and checks", "", f"{listed(whole, '.0f')} operations"),
+    ]
+
+
 def _notes(with_rests: Outcome) -> list[str]:
     return [
         "The noise, the 30,000 s and the regression are the paper's, and like it we score before any range "
@@ -132,6 +147,9 @@ def _notes(with_rests: Outcome) -> list[str]:
         "The paper shows no rests. In one, all regressors are noise, and the condition number falls back "
         f"under c* in {100 * with_rests.sound_at_rest:.0f} % of the samples, so spoiled fits overwrite the "
         "stored one. Our default options filter the noise, and stop learning at a steady current.",
+        "Cost: the paper timed a desktop. We count array operations for each sample, since on a board each "
+        f"costs about the same, and take within {100 * ALIKE:g} % for almost the same. CNRLS adds the "
+        "covariance's inverse, two norms, and the choice to store or restore.",
     ]
 
 

@@ -1,9 +1,13 @@
 """The cells, loads and scoring of Kim, Kim and Han 2020, with their equation 20 as the regression."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from ubms.cell import Cell
 from ubms.frame import ROOM_C
+from ubms_shim.ulab import checking
+from ubms_shim.ulab.counting import counting
 
 from ubms_tools.replay import records
 from ubms_tools.reproduce import plant
@@ -17,6 +21,7 @@ CAPACITY_AH, TAU_S, SPREAD = 2.5, 30.0, 0.1  # each set's R0, R1 and C1 are draw
 MOST_C, SHORTEST_S, FIRST_SOC, SOC_RANGE = 2.0, 5, 0.6, (0.2, 0.95)
 COVARIANCE = 1e6  # so high that its limit never holds the wind-up back
 SETTLE_S = 200  # the first samples cannot determine three coefficients
+COUNTED_S = 1000  # long enough for CNRLS to store and restore
 
 
 @dataclass(frozen=True)
@@ -114,16 +119,39 @@ def _circuit(theta: np.ndarray) -> np.ndarray:
     return np.array([a2, tau_s, r1_ohm, tau_s / r1_ohm])
 
 
+def recursion_operations(name: str, options: dict[str, Any], log: Logs) -> float:
+    """Return the mean array operations of one update, for one cell."""
+    first = slice(COUNTED_S), slice(1)
+    over_v, charge_a = log.voltage_v[first] - plant.ocv(log.soc[first]), -log.current_a[first]
+    theta = np.array(_coefficients(log.world))[:, None]
+    recursion = Recursion(name, theta, covariance=COVARIANCE, **options)
+    return recursion.operations(
+        ([over_v[k - 1], charge_a[k], charge_a[k - 1]], over_v[k]) for k in range(1, len(over_v))
+    )
+
+
+def identifier_operations(name: str, log: Logs) -> float:
+    """The same for the whole identifier, from a sample to a checked circuit, unfiltered."""
+    identifier = records.build(name, _cell(log.world), sample_s=plant.STEP_S, cutoff_hz=0, steady_c=0)
+    record = _record(log, 0).part(slice(COUNTED_S))
+    with checking(), counting() as counts:
+        states = list(records.identify(identifier, record, log.soc[:COUNTED_S, :1]))
+    return counts.operations / len(states)
+
+
 def as_shipped(log: Logs) -> np.ndarray:
     """The errors of the whole identifier with its default options, on the first repeat."""
-    world, errors = log.world, []
-    cell = plant.model(CAPACITY_AH, world.r0_ohm, world.r1_ohm, TAU_S / world.r1_ohm)
+    identifier, errors = records.build("cnrls", _cell(log.world)), []
     for k in range(SETS):
-        record = records.Record(
-            plant.STEP_S, log.current_a[:, k], log.voltage_v[:, [k]], np.full(SECONDS, ROOM_C)
-        )
-        r0, r1, c1 = records.parameters(
-            records.identify(records.build("cnrls", cell), record, log.soc[:, [k]])
-        )
+        r0, r1, c1 = records.parameters(records.identify(identifier, _record(log, k), log.soc[:, [k]]))
         errors.append(abs(np.hstack([r0, r1 * c1, r1, c1])[SETTLE_S:] / log.truth[:, k] - 1))
     return 100 * np.mean(errors, axis=(0, 1))
+
+
+def _cell(world: World) -> Cell:
+    return plant.model(CAPACITY_AH, world.r0_ohm, world.r1_ohm, TAU_S / world.r1_ohm)
+
+
+def _record(log: Logs, column: int) -> records.Record:
+    current_a, cell_v = log.current_a[:, column], log.voltage_v[:, [column]]
+    return records.Record(plant.STEP_S, current_a, cell_v, np.full(len(current_a), ROOM_C))

@@ -26,6 +26,9 @@ class Setup:
         return self.data / name
 
 
+CLEARLY = 0.9  # a method is ahead if its errors are below this share of the other's; less is chance
+ALIKE = 0.2  # the relative spread within which figures count as "quite similar" or "almost the same"
+
 Table = list[tuple[str, ...]]  # its first row is the heading
 Verdict = bool | Literal["depends"]
 
@@ -34,6 +37,10 @@ def under_all(outcomes: Iterable[object]) -> Verdict:
     """The verdict on a claim that was tried under several assumptions, of which none is the likeliest."""
     seen = {bool(outcome) for outcome in outcomes}
     return seen.pop() if len(seen) == 1 else "depends"
+
+
+def alike(values: Sequence[float]) -> bool:
+    return bool(max(values) <= (1 + ALIKE) * min(values))
 
 
 def listed(values: Iterable[float], form: str = ".3g") -> str:
