@@ -22,6 +22,13 @@ def mpremote(port, *arguments, cwd=None):
     return result.stdout
 
 
+def hard_reset(port):
+    """Return once the board is back. `mpremote reset` returns before it, and the next Ctrl-C may stop it."""
+    with closing(Link(port)) as link:
+        link.restart(hard=True)
+        assert link.wire.read_through(b">>> ", 60, 60)
+
+
 def wait_for(probe, timeout_s=60):
     """Return the first true result of `probe`."""
     deadline = time.monotonic() + timeout_s

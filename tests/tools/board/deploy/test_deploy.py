@@ -1,7 +1,17 @@
 import json
+import re
 
 import pytest
-from support.boards import CHARGE_PIN, live_pack_files, mpremote, sim_config, status_of, wait_for
+from support.boards import (
+    CHARGE_PIN,
+    hard_reset,
+    live_pack_files,
+    mpremote,
+    run_mpremote,
+    sim_config,
+    status_of,
+    wait_for,
+)
 from ubms_tools.board import deploy
 from ubms_tools.board.deploy.storage import ReplStorage, Space
 from ubms_tools.board.link import Link, connect, discovery, payload
@@ -49,6 +59,15 @@ def test_deploy_starts_the_loop_from_compiled_files(port, capsys):
     assert mpremote(port, "resume", "exec", "print(ubms.__file__)").strip() == "ubms/__init__.mpy"
 
 
+def test_a_traceback_names_the_file_and_the_line(port):
+    deploy.deploy(port, {})
+    said = run_mpremote(port, "resume", "exec", "import ubms.cell_file; ubms.cell_file.load('absent')")
+    name, line = re.findall(r'File "(ubms/.*)", line (\d+)', said.stdout + said.stderr)[-1]
+    source = (payload.PACKAGE.parent / name).read_text("utf-8").splitlines()
+    assert source[int(line) - 1].lstrip().startswith("raise ")
+
+
+@pytest.mark.slow
 def test_plain_mpremote_needs_no_pause_however_slowly_the_board_starts(port, tmp_path):
     """The commands of docs/boards.md."""
     slow_main = tmp_path / "main.py"
@@ -66,13 +85,6 @@ def test_connecting_during_the_start_does_not_abort_it(port):
         link.restart(hard=True)
         assert link.wire.read_through(b"starting", 30)
     assert mpremote(port, "resume", "exec", "print(ubms.done)").strip() == "True"
-
-
-@pytest.mark.slow
-def test_mip_installs_from_package_json(port):
-    mpremote(port, "mip", "install", payload.shipped("package.json"), "+", "cp", ":lib/main.py", ":main.py")
-    mpremote(port, "reset")
-    assert wait_for(lambda: status_of(port)["cells"])
 
 
 @pytest.mark.slow
@@ -182,7 +194,8 @@ def test_firmware_without_ulab_gets_the_fallback_and_is_told_what_it_suits(tmp_p
         assert "no ulab" in said
         assert "suits 1 to 4 cells" in said
         assert "flash firmware that has ulab" in said
-        mpremote(board.port, "resume", "exec", "ubms.stop()", "+", "reset")
+        mpremote(board.port, "resume", "exec", "ubms.stop()")
+        hard_reset(board.port)
         status = wait_for(lambda: (status := status_of(board.port))["cells"] and status)
     assert (status["ulab"], status["errors"], status["lifetime"]["boots"]) == (False, {}, 2)
     assert status["soc"] == pytest.approx(status["truth"]["soc"], abs=0.05)
@@ -219,11 +232,11 @@ def test_on_a_short_flash_what_is_left_out_is_not_missed(port, monkeypatch, caps
     assert "No file was changed" in capsys.readouterr().err
     assert mpremote(port, "ls").split() == ["ls", ":"]
 
-    smallest = list(deploy.package._ever_smaller(deploy.package.Target(False, True, 0, False)))[-1:]
-    monkeypatch.setattr(deploy.package, "_ever_smaller", lambda target: smallest)
+    versions = deploy.package._ever_smaller
+    monkeypatch.setattr(deploy.package, "_ever_smaller", lambda target: list(versions(target))[-1:])
     monkeypatch.setattr(ReplStorage, "space", lambda storage: Space(4096, 1000))
     status = deploy.deploy(port, live_pack_files())
-    assert "the papers' methods" in capsys.readouterr().err
+    assert "deploy again if you choose another" in capsys.readouterr().err
     assert status["cells"]
     assert not status["errors"]
 
@@ -262,10 +275,11 @@ def test_the_modules_of_the_flat_layout_do_not_get_in_the_way_of_an_upgrade(port
     if way == "deploy":
         deploy.deploy(port, {})
     elif way == "cp":
-        mpremote(port, "cp", "-r", payload.PACKAGE, payload.shipped("device/main.py"), ":", "+", "reset")
+        mpremote(port, "cp", "-r", payload.PACKAGE, payload.shipped("device/main.py"), ":")
+        hard_reset(port)
     else:
         mpremote(
             port, "mip", "install", payload.shipped("package.json"), "+", "cp", ":lib/main.py", ":main.py"
         )
-        mpremote(port, "reset")
+        hard_reset(port)
     assert len(wait_for(lambda: status_of(port)["cells"])) == 3

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 import serial
-from support.boards import mpremote, run_mpremote, wait_for
+from support.boards import hard_reset, mpremote, run_mpremote, wait_for
 from ubms_tools.board.link import BoardError, Link, connect
 from ubms_tools.board.virtual import virtual_board
 from ubms_tools.board.virtual.install import cache_folder
@@ -48,7 +48,8 @@ def test_files_survive_resets_byte_for_byte(socket, tmp_path):
     (tmp_path / "data" / "deep").mkdir(parents=True)
     (tmp_path / "data" / "deep" / "all.bin").write_bytes(bytes(range(256)) * 5)
     with virtual_board(socket) as board:
-        mpremote(board.port, "cp", "-r", "data", ":", "+", "reset", cwd=tmp_path)
+        mpremote(board.port, "cp", "-r", "data", ":", cwd=tmp_path)
+        hard_reset(board.port)
         mpremote(board.port, "cp", ":data/deep/all.bin", "back.bin", cwd=tmp_path)
         assert mpremote(board.port, "ls").split() == ["ls", ":", "0", "data/"]
         assert "No such file" in run_mpremote(board.port, "cat", "missing").stderr
@@ -79,7 +80,7 @@ def test_main_runs_after_every_reset_but_a_raw_soft_one(port):
     ran = "print(*[name for name in ('boot', 'main') if name in globals()])"
     mpremote(port, "exec", write)
     assert mpremote(port, "exec", ran).split() == ["boot"]
-    mpremote(port, "reset")
+    hard_reset(port)
     with serial.serial_for_url(port, timeout=30) as terminal:
         terminal.write(b"6 * 7\r")
         expect(terminal, b"42\r\n>>> ")
@@ -206,7 +207,8 @@ time.sleep_ms(100)
 def test_pins_keep_their_levels_through_a_soft_reset_only(port):
     level = "import machine; print(machine.Pin(2).value(), machine.Pin('X1').value())"
     mpremote(port, "exec", "import machine; machine.Pin(2, 1, value=1); machine.Pin('X1', 1, value=1)")
-    assert mpremote(port, "exec", level, "+", "reset").split() == ["1", "1"]
+    assert mpremote(port, "exec", level).split() == ["1", "1"]
+    hard_reset(port)
     assert mpremote(port, "exec", level).split() == ["0", "0"]
 
 

@@ -48,8 +48,8 @@ def deploy(port: str, user_files: Mapping[str, bytes]) -> Status:
 def install(link: Link, user_files: Mapping[str, bytes]) -> None:
     """Bring the package on the board up to date and add `user_files`. Other files stay as they are."""
     storage = ReplStorage(link)
-    needs = user_config.needs_of(user_files.get(user_config.FILE) or storage.read(user_config.FILE))
-    package.update(storage, package.Target(False, link.has_ulab(), link.mpy_version(), needs.papers))
+    needs = user_config.needs_of(storage, user_files)
+    package.update(storage, package.Target(False, link.has_ulab(), link.mpy_version(), needs))
     for name, data in user_files.items():
         if storage.read(name) != data:
             storage.write(name, data)

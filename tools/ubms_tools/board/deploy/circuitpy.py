@@ -92,10 +92,8 @@ def deploy(drive: Path, user_files: Mapping[str, bytes]) -> Needs:
             f"{drive} is read-only, since boot.py gave it to the board. To write to it, {SAFE_MODE}"
         )
     storage = DriveStorage(drive)
-    needs = user_config.needs_of(user_files.get(user_config.FILE) or storage.read(user_config.FILE))
-    package.update(
-        storage, package.Target(circuitpython=True, has_ulab=True, mpy_version=0, uses_papers=needs.papers)
-    )
+    needs = user_config.needs_of(storage, user_files)
+    package.update(storage, package.Target(circuitpython=True, has_ulab=True, mpy_version=0, needs=needs))
     for name, data in user_files.items():
         storage.write(name, data)
     if needs.real_pack and not storage.exists(last_known.FILE):

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from pathlib import PurePosixPath
 
+from ubms.frontends import drivers
+
 from ubms_tools.board.deploy.storage import Entry, Space, Storage, entry_of
+from ubms_tools.board.deploy.user_config import Needs
 from ubms_tools.board.link import payload
+from ubms_tools.board.packing import stripping
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
 from ubms_tools.progress import track
@@ -15,7 +20,6 @@ _SPARE_BYTES = 49_152  # for the config, the saved state and its copies, and the
 _ENTRY_BYTES = 64  # a file's name, place and time
 _INLINE_SHARE = 8  # a file under this share of a block is kept in its entry
 _MODULES = (".py", ".mpy", ".pyc")
-_PAPERS = ("ubms/methods/soc/", "ubms/methods/identifiers/")
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Target:
     circuitpython: bool
     has_ulab: bool
     mpy_version: int  # 0 for source
-    uses_papers: bool  # whether its config chooses one of the papers' methods
+    needs: Needs  # of its config
 
 
 def update(storage: Storage, target: Target) -> None:
@@ -86,22 +90,35 @@ def _largest_that_fits(target: Target, space: Space | None, files: Mapping[str, 
 
 def _ever_smaller(target: Target) -> Iterator[tuple[dict[str, bytes], str]]:
     """Yield the whole package, and then versions that give up more and more, with what that is."""
-    files = payload.package_files()
-    yield payload.contents(files, target.mpy_version), ""
+    files = payload.read(payload.package_files())
+    yield payload.compiled(files, target.mpy_version), ""
 
-    other_runtime = "ubms/hal/machine_" if target.circuitpython else "ubms/hal/circuit_"
-    unused = (other_runtime, "ubms/fallback/") if target.has_ulab else (other_runtime,)
-    files = {
-        name: path
-        for name, path in files.items()
-        if not name.startswith(unused) and not name.endswith("/interfaces.py")
-    }
+    files = _without(files, _for_other_firmware(target))
     lean = "what only other firmware uses is left out"
-    yield payload.contents(files, target.mpy_version, strip=True), lean
+    if not payload.can_compile(target.mpy_version):
+        files = {name: stripping.bare(data) if name.endswith(".py") else data for name, data in files.items()}
+        lean += ", and so are the comments, which changes the line numbers"
+    yield payload.compiled(files, target.mpy_version), lean
 
-    if not target.uses_papers:
-        files = {name: path for name, path in files.items() if not name.startswith(_PAPERS)}
-        yield (
-            payload.contents(files, target.mpy_version, strip=True),
-            f"{lean}, as are the papers' methods: deploy again if you choose one in the config",
-        )
+    files = _without(files, _for_other_configs(target.needs))
+    yield (
+        payload.compiled(files, target.mpy_version),
+        f"{lean}. The drivers and methods that the config does not name are left out too: "
+        "deploy again if you choose another",
+    )
+
+
+def _without(files: Mapping[str, bytes], patterns: list[str]) -> dict[str, bytes]:
+    return {name: data for name, data in files.items() if not any(fnmatch(name, one) for one in patterns)}
+
+
+def _for_other_firmware(target: Target) -> list[str]:
+    other_runtime = "ubms/hal/machine_*" if target.circuitpython else "ubms/hal/circuit_*"
+    return [other_runtime, "*/interfaces.py"] + (["ubms/fallback/*"] if target.has_ulab else [])
+
+
+def _for_other_configs(needs: Needs) -> list[str]:
+    families = {kind: module.partition(".")[0] for kind, module in drivers.MODULES.items()}
+    unused = set(families.values()) - {families.get(kind) for kind in needs.source_types}
+    patterns = [f"ubms/frontends/drivers/{family}[./]*" for family in unused]
+    return patterns + ([] if needs.papers else ["ubms/methods/soc/*", "ubms/methods/identifiers/*"])

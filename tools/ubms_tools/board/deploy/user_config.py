@@ -1,6 +1,7 @@
 """The user's config: the files that go to the board with it, and what it asks of an installation."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,9 @@ from typing import Any
 from ubms.boot import config, last_known
 from ubms.errors import ConfigError
 from ubms.files import jsonfile
+from ubms.frontends import drivers
+
+from ubms_tools.board.deploy.storage import Storage
 
 FILE = last_known.CONFIG_FILE
 _TAKEN_NAMES = (FILE, "calibration.json", last_known.FILE)
@@ -19,6 +23,7 @@ class Needs:
     saves: bool = False
     papers: bool = False  # one of the papers' methods
     usb_telemetry: bool = False
+    source_types: frozenset[str] = frozenset()
 
 
 def config_files(path: Path) -> dict[str, bytes]:
@@ -38,19 +43,28 @@ def config_files(path: Path) -> dict[str, bytes]:
     return files
 
 
-def needs_of(text: bytes | None) -> Needs:
-    """`text` is the config that the board will have. One that cannot be understood may need anything."""
+def needs_of(storage: Storage, user_files: Mapping[str, bytes]) -> Needs:
+    """Look at the config that the board will have. One that cannot be understood may need anything."""
+    text = user_files.get(FILE) or storage.read(FILE)
     if text is None:
-        return Needs()
+        return Needs(source_types=_last_switched(storage))
     try:
         document: Any = jsonfile.parse(text)
-        real_pack = any(source["type"] != "sim" for source in document["sources"])
+        types = frozenset(source["type"] for source in document["sources"])
+        real_pack = bool(types - {"sim"})
         estimator, telemetry = document.get("estimator") or {}, document.get("telemetry")
         return Needs(
             real_pack,
             saves=real_pack or bool((document.get("storage") or {}).get("saves_per_day")),
             papers=estimator.get("soc", "gauge") != "gauge" or bool(estimator.get("identifier")),
             usb_telemetry=telemetry is not None and telemetry.get("uart") is None,
+            source_types=types | _last_switched(storage),
         )
     except (ConfigError, AttributeError, KeyError, TypeError):
-        return Needs(real_pack=True, saves=True, papers=True)
+        return Needs(real_pack=True, saves=True, papers=True, source_types=frozenset(drivers.MODULES))
+
+
+def _last_switched(storage: Storage) -> frozenset[str]:
+    """Return the chips of the board's last config, whose FETs the next start turns off first."""
+    record = storage.read(last_known.FILE) or b""
+    return frozenset(kind for kind in drivers.MODULES if f'"{kind}"'.encode() in record)

@@ -135,7 +135,7 @@ class Link:
         """
         folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
         files = {**payload.package_files(), **(extra or {})}
-        for name, data in payload.contents(files, self.mpy_version()).items():
+        for name, data in payload.compiled(payload.read(files), self.mpy_version()).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(data)
         self.transport.mount(folder)

@@ -1,25 +1,19 @@
 """The files that go to a board, as source or compiled for it."""
 
-import ast
 import re
 import subprocess
 import tempfile
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 import mpy_cross
 import ubms
 
-from ubms_tools.board.packing import kept
-from ubms_tools.board.packing.stripping import stripped
-from ubms_tools.board.virtual.install import cache_folder
 from ubms_tools.errors import UserError
 
 PACKAGE = Path(ubms.__file__).parent
 _TOOLS = Path(__file__).parents[2]
-# What tracebacks call a packed module, which may hold several files. It is one of MicroPython's own names:
-# where RAM lies low, the number of a new one can pass for a pointer, and keep garbage alive for good.
-_NO_FILE = "<module>"
 
 
 def shipped(path: str) -> Path:
@@ -41,21 +35,21 @@ def package_files() -> dict[str, Path]:
     return files_in(PACKAGE, "ubms/")
 
 
-def contents(files: dict[str, Path], mpy_version: int, strip: bool = False) -> dict[str, bytes]:
-    """Read the files, with modules compiled if mpy-cross writes the version that the board loads.
+def read(files: Mapping[str, Path]) -> dict[str, bytes]:
+    return {name: path.read_bytes() for name, path in files.items()}
 
-    With `strip`, a module that goes as source loses all that only a reader needs.
-    """
-    precompile = mpy_version == _mpy_cross_version()
-    result = {}
-    for name, path in files.items():
-        if precompile and path.suffix == ".py":
-            result[name.removesuffix(".py") + ".mpy"] = _compile(path, name)
-        elif strip and path.suffix == ".py":
-            result[name] = ast.unparse(stripped(path.read_text("utf-8"))).encode() + b"\n"
-        else:
-            result[name] = path.read_bytes()
-    return result
+
+def can_compile(mpy_version: int) -> bool:
+    """Whether mpy-cross writes the version of .mpy files that a board loads."""
+    return mpy_version == _mpy_cross_version()
+
+
+def compiled(files: Mapping[str, bytes], mpy_version: int) -> dict[str, bytes]:
+    """Return the files with each module compiled, or as they are if the board could not load that."""
+    if not can_compile(mpy_version):
+        return dict(files)
+    modules = {name: _compile(name, text) for name, text in files.items() if name.endswith(".py")}
+    return {re.sub(r"\.py$", ".mpy", name): modules.get(name, data) for name, data in files.items()}
 
 
 @cache
@@ -68,36 +62,22 @@ def _mpy_cross_version() -> int | None:
     return int(found[1]) if found else None
 
 
-def _module(name: str) -> str:
-    return name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-
-
-def sources() -> dict[str, str]:
-    """Return the package's modules by their names. The interfaces, which only mypy reads, are empty."""
-    return {
-        _module(name): "" if path.stem == "interfaces" else path.read_text("utf-8")
-        for name, path in package_files().items()
-        if path.suffix == ".py"
-    }
-
-
 @cache
-def packed() -> dict[str, str]:
-    return kept.pack(sources(), cache_folder() / "packed.json")
-
-
-@cache
-def _compile(source: Path, name: str) -> bytes:
-    """Tracebacks name the file and its line."""
-    text = re.sub(r"(?m)^TYPE_CHECKING = False$", "", source.read_text("utf-8"))
-    text, options = re.sub(r"\bTYPE_CHECKING\b", "False", text), ("-O0", "-s", name)
+def _compile(name: str, source: bytes) -> bytes:
+    """A traceback gives `name`, and the line as it is in the source."""
     with tempfile.TemporaryDirectory() as folder:
-        lean, target = Path(folder, "module.py"), Path(folder, "module.mpy")
-        lean.write_text(text, "utf-8")
-        status, messages = _mpy_cross(*options, "-o", str(target), str(lean))
+        module, result = Path(folder, "module.py"), Path(folder, "module.mpy")
+        module.write_bytes(_without_type_checking(source))
+        status, messages = _mpy_cross("-s", name, "-o", str(result), str(module))
         if status:
-            raise UserError(f"MicroPython cannot compile {source}: {' '.join(messages.split())}")
-        return target.read_bytes()
+            raise UserError(f"MicroPython cannot compile {name}: {' '.join(messages.split())}")
+        return result.read_bytes()
+
+
+def _without_type_checking(source: bytes) -> bytes:
+    """The compiler drops what is under `if False`, whose names would take heap. No line moves."""
+    source = re.sub(rb"(?m)^TYPE_CHECKING = False\r?$", b"", source)
+    return re.sub(rb"\bTYPE_CHECKING\b", b"False", source)
 
 
 def _mpy_cross(*arguments: str) -> tuple[int, str]:

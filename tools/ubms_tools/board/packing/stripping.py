@@ -3,7 +3,11 @@
 import ast
 
 
-def stripped(source: str) -> ast.Module:
+def bare(source: bytes) -> bytes:
+    return ast.unparse(stripped(source)).encode() + b"\n"
+
+
+def stripped(source: bytes) -> ast.Module:
     tree = _Stripper().visit(ast.parse(source))
     fill_empty_bodies(tree)
     return ast.fix_missing_locations(tree)  # type: ignore[no-any-return]
