@@ -1,14 +1,19 @@
-"""Builds what protects the pack. That needs no estimator and no cell model, so it can start first."""
+"""Builds what protects the pack. That needs no estimator and no cell model, so it can start first.
+
+All the safety code that a config needs is loaded here, while the outputs are still off.
+"""
 
 from collections import namedtuple
 
 from ubms.boot.config.protection import chip_levels
+from ubms.files.store import Files
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.frontends.sampler import Sampler
-from ubms.safety import faults
-from ubms.safety.delays import Rule
+from ubms.safety import faults, report  # noqa: F401  (a fault can be reported with no code to load)
+from ubms.safety.faults import Rule
+from ubms.safety.journal import Journal
 from ubms.safety.protection import Protection
-from ubms.safety.switches import Switches
+from ubms.safety.switches import Switches, pin_switch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,16 +21,14 @@ if TYPE_CHECKING:
 
     from ubms.frontends.base import FrontEnd
     from ubms.hal.interfaces import Clock
-    from ubms.safety.interfaces import Store
 
 _SLOWEST_SENSOR_MS = 3500  # a finished BMS reports once a second, and lags by up to two
-_RECORD_CODE = "faults causes entries journal bypass history record"  # each loads within a tick's budget
 
 Guard = namedtuple("Guard", ("front", "sampler", "protection", "balancer"))
 
 
 def build(
-    settings: dict, clock: "Clock", front: "FrontEnd | None" = None, store: "Store | None" = None
+    settings: dict, clock: "Clock", front: "FrontEnd | None" = None, store: "Files | None" = None
 ) -> Guard:
     """`settings` come from config.check_guard. A given `front` or `store` replaces the configured one."""
     set_pins = output_pins(settings)  # first, so that they are off whatever fails below
@@ -47,8 +50,6 @@ def output_pins(settings: dict) -> "Callable[[bool, bool], None] | None":
     if settings["sim"] or (outputs["charge"] is None and outputs["discharge"] is None):
         return None
     if "set_pins" not in settings:
-        from ubms.safety.outputs import pin_switch
-
         settings["set_pins"] = pin_switch(outputs)
     return settings["set_pins"]
 
@@ -58,29 +59,25 @@ def _protection(
     sampler: Sampler,
     front: "FrontEnd",
     set_pins: "Callable[[bool, bool], None] | None",
-    store: "Store | None",
+    store: "Files | None",
 ) -> Protection:
-    rules = {getattr(faults, name.upper()): rule for name, rule in settings["rules"].items()}
+    rules = {faults.bit_of(name): rule for name, rule in settings["rules"].items()}
     # A slow sensor goes on showing the current from before a switch opened.
     current_ms, _, _ = front.stale_ms
     limit_a, recover_a, delay_ms, recover_ms, retries = rules[faults.SWITCH_STUCK]
     delay_ms = max(delay_ms, min(current_ms, _SLOWEST_SENSOR_MS))
     rules[faults.SWITCH_STUCK] = Rule(limit_a, recover_a, delay_ms, recover_ms, retries)
     switches = _switches(settings, front, set_pins, rules)
-    unloaded = _RECORD_CODE + " chip_trips" * front.has_fets
+    chip = None
+    if front.has_fets:
+        from ubms.safety.chip_trips import ChipTrips
+
+        chip = ChipTrips(front, rules)
     if settings["sim"]:  # whose trips must not latch a real pack
-        return Protection(sampler, switches, None, None, unloaded)
-    if store is None:
-        from ubms.files.store import Files
-
+        store = None
+    elif store is None:
         store = Files(settings["folder"])
-    files = _journal_files(store)
-    if not files:
-        return Protection(sampler, switches, store, None, unloaded)
-    from ubms.boot import trips
-
-    record = trips.restore(files, switches, store, settings["notes"])
-    return Protection(sampler, switches, store, record, "")
+    return Protection(sampler, switches, Journal(rules, front, store, settings["notes"]), chip)
 
 
 def _switches(
@@ -92,16 +89,6 @@ def _switches(
     fitted = (charge or front.has_fets) * STOPS_CHARGE | (discharge or front.has_fets) * STOPS_DISCHARGE
     diodes = fitted if outputs["body_diodes"] else 0
     return Switches(front, set_pins, rules, fitted, shared, diodes, settings["least_a"])
-
-
-def _journal_files(store: "Store") -> "dict[str, bytes]":
-    files = {}
-    for name in ("trips_a.txt", "trips_b.txt"):
-        try:
-            files[name] = store.read(name)
-        except OSError:
-            pass
-    return files
 
 
 def _front_end(settings: dict) -> "FrontEnd":

@@ -2,8 +2,9 @@
 
 Ctrl-C can end a tick at any bytecode. So the sums and the time they reach to are one tuple that a
 single assignment replaces: what an interrupted tick did not commit, the next one covers.
-Tuples are also fast: on a board, unpacking one costs about as much as reading one attribute.
 """
+
+from collections import namedtuple
 
 from micropython import const
 from ulab import numpy as np
@@ -26,32 +27,50 @@ _SOON_MS = const(200)
 _LONGEST_STALL_MS = const(5000)
 _FEW = const(4)  # bad cells that are worth mending one by one
 _ABSURD = const(100_000)  # amps or volts that no sensor gives; one that is saturated gives infinity
-SATURATED = const(8)  # times a quantity's bit: its last reading was beyond what can be counted
 _BOTH = const(3)  # CURRENT | CELLS
 _INFINITY = float("inf")
-_READS = const(5)  # places in Sampler.sums
-_FRAME = const(7)
-_UNUSABLE = const(5)  # and in Sampler.latest
+_NAN = float("nan")
+
+# What protection judges.
+#   current_a, low_v, high_v, low_c, high_c
+#       the last plausible current, and the lowest and highest cell and thermistor. They are NaN, which is
+#       beyond no limit, until there is one
+#   implausible, saturated, stale
+#       the bits of the quantities whose last reading was wrong, beyond what can be counted, or too long ago
+#   current_ms, cells_ms, celsius_ms
+#       the time left until each quantity is stale
+Readings = namedtuple(
+    "Readings",
+    "current_a low_v high_v low_c high_c implausible saturated stale current_ms cells_ms celsius_ms",
+)
+# The frame that is being gathered.
+#   stamp_ms        the time that the sums reach to
+#   dt_ms, gap_ms   the time in which the current was known, and that in which it was not
+#   charge          in A ms
+#   total_v, reads  the sum of each cell's voltages, and how many are in it
+#   valid           the cells that were good in all of those, or None for all
+#   frame           the one that was taken last
+Sums = namedtuple("Sums", "stamp_ms dt_ms gap_ms charge total_v reads valid frame")
+# Of the last implausible cells: 1.0 for each good one, the indices of the bad ones if few, and a good one's.
+Screened = namedtuple("Screened", "good bad_indices good_index")
 
 
 class Sampler:
     def __init__(self, front: "FrontEnd", plausible_a: float, clock: "Clock") -> None:
         """A current beyond `plausible_a` goes to the protection, but is not counted."""
+        self.front = front
+        self.plausible_a = plausible_a
         self.clock = clock
+        self.one_cell = front.cells == 1
+        self.has_thermistors = bool(front.temperatures_c)
+        self.current_stale_ms, self.cells_stale_ms, self.celsius_stale_ms = front.stale_ms
         now_ms = clock.ticks_ms()
         self.stalled_ms = now_ms - _SOON_MS  # when the last stall ended
-        has_thermistors = bool(front.temperatures_c)
-        self.fixed = (front, front.stale_ms, -plausible_a, plausible_a, front.cells == 1, has_thermistors)
-        # Time stamp, measured ms, gap ms, charge in A ms, sum of cell voltages, reads in that sum,
-        # cells that were good in all of them (None: all), and the frame taken last.
-        self.sums: tuple = (now_ms, 0, 0, 0.0, 0.0, 0, None, None)
-        # The last plausible current, lowest and highest cell, and lowest and highest temperature: NaN,
-        # which is beyond no limit, until there is one. Then the bits of the quantities whose last
-        # reading was implausible or saturated, and the ms until current, cells and temperature are stale.
-        self.latest: tuple = (float("nan"),) * 5 + (0, -1, -1, -1 if has_thermistors else 0)
+        self.sums = Sums(now_ms, 0, 0, 0.0, 0.0, 0, None, None)
+        stale, celsius_ms = (_BOTH | TEMPERATURE, -1) if self.has_thermistors else (_BOTH, 0)
+        self.latest = Readings(_NAN, _NAN, _NAN, _NAN, _NAN, 0, 0, stale, -1, -1, celsius_ms)
         self.temperature_c = ROOM_C
-        # Of the last implausible reading: 1.0 for each good cell, the bad ones if few, and a good one.
-        self.screened: tuple = (None, (), 0)
+        self.screened = Screened(None, (), 0)
         self.undisturbed: Array = None
         self.bleed_a: Array = None
 
@@ -65,45 +84,49 @@ class Sampler:
 
     def sample(self, now_ms: int, fresh: int) -> None:
         """Account for the time up to now. `fresh` is what the front end's read returned."""
-        front, stale_ms, lowest_a, highest_a, one_cell, has_thermistors = self.fixed
-        stamp, dt_ms, gap_ms, charge, total_v, reads, valid, frame = self.sums
-        current_a, low_v, high_v, low_c, high_c, bad, current_ms, cells_ms, celsius_ms = self.latest
-        step = elapsed = (now_ms - stamp) & TICKS
-        if elapsed > _LONGEST_STEP_MS:
-            if (stamp - self.stalled_ms) & TICKS >= _SOON_MS:
-                step = _LONGEST_STEP_MS
-            self.stalled_ms = now_ms
-        if fresh & _BOTH != _BOTH:
-            blocked = (self.clock.ticks_ms() - now_ms) & TICKS
-            if blocked > _LONGEST_STEP_MS:  # at once, since the next read may block as well
-                step = max(step, blocked)
-        if bad:
-            bad &= ~(fresh | fresh * SATURATED)
+        front = self.front
+        stamp_ms, dt_ms, gap_ms, charge, total_v, reads, valid, frame = self.sums
+        (
+            current_a,
+            low_v,
+            high_v,
+            low_c,
+            high_c,
+            implausible,
+            saturated,
+            _,
+            current_ms,
+            cells_ms,
+            celsius_ms,
+        ) = self.latest
+        elapsed_ms = (now_ms - stamp_ms) & TICKS
+        aged_ms = self._aged_ms(now_ms, elapsed_ms, fresh)
+        implausible &= ~fresh
+        saturated &= ~fresh
 
         if fresh & CURRENT:
-            current_ms = stale_ms[0]
-            reading = front.current_a
-            if lowest_a < reading < highest_a:
-                current_a = reading
-            elif abs(reading) < _ABSURD or abs(reading) == _INFINITY:
-                current_a = reading
-                bad |= CURRENT * SATURATED
+            current_ms = self.current_stale_ms
+            size_a = abs(front.current_a)
+            if size_a < _ABSURD or size_a == _INFINITY:
+                current_a = front.current_a
+                if size_a >= self.plausible_a:
+                    saturated |= CURRENT
             else:
-                bad |= CURRENT
+                implausible |= CURRENT
         elif current_ms >= 0:
-            current_ms -= step
-        measured = current_ms >= 0 and elapsed <= _LONGEST_STALL_MS
-        if bad and bad & (CURRENT | CURRENT * SATURATED):
-            measured = False
+            current_ms -= aged_ms
+        measured = (
+            current_ms >= 0 and elapsed_ms <= _LONGEST_STALL_MS and not (implausible | saturated) & CURRENT
+        )
         if measured:
-            dt_ms += elapsed
-            charge += current_a * elapsed
+            dt_ms += elapsed_ms
+            charge += current_a * elapsed_ms
         else:
-            gap_ms += elapsed
+            gap_ms += elapsed_ms
 
         if fresh & CELLS:
-            cells_ms = stale_ms[1]
-            cell_v, good = front.cell_v, self.undisturbed
+            cells_ms = self.cells_stale_ms
+            cell_v, good, one_cell = front.cell_v, self.undisturbed, self.one_cell
             total = np.sum(cell_v)  # min and max would pass over a NaN
             low = total if one_cell else np.min(cell_v)
             high = total if one_cell else np.max(cell_v)
@@ -111,40 +134,70 @@ class Sampler:
                 low_v, high_v = low, high
             else:
                 cell_v, low_v, high_v = self._mend(cell_v, low_v, high_v)
+                good = _both(good, self.screened.good)
                 if total == _INFINITY:  # above the converter's range, which is an over-voltage
                     high_v = total
-                    others = np.sum(self.screened[0]) + np.sum(front.cell_v > _ABSURD) < front.cells
-                    bad |= CELLS if others else CELLS * SATURATED
-                else:
-                    bad |= CELLS
-                good = _both(good, self.screened[0])
+                    saturated |= CELLS
+                if (
+                    total != _INFINITY
+                    or np.sum(self.screened.good) + np.sum(front.cell_v > _ABSURD) < front.cells
+                ):
+                    implausible |= CELLS
             if measured and cell_v is not None:  # a voltage says little without its current
                 total_v = (total if one_cell else cell_v) + total_v
                 reads += 1
                 if good is not None:
                     valid = _both(valid, good)
         elif cells_ms >= 0:
-            cells_ms -= step
+            cells_ms -= aged_ms
 
         if fresh & TEMPERATURE:
-            celsius_ms = stale_ms[2]
+            celsius_ms = self.celsius_stale_ms
             good = [celsius for celsius in front.temperatures_c if LOWEST_C < celsius < HIGHEST_C]
             if len(good) < len(front.temperatures_c):
-                bad |= TEMPERATURE
+                implausible |= TEMPERATURE
             if good:
                 low_c, high_c, self.temperature_c = min(good), max(good), sum(good) / len(good)
-        elif has_thermistors and celsius_ms >= 0:
-            celsius_ms -= step
+        elif self.has_thermistors and celsius_ms >= 0:
+            celsius_ms -= aged_ms
 
-        self.latest = (current_a, low_v, high_v, low_c, high_c, bad, current_ms, cells_ms, celsius_ms)
-        self.sums = (now_ms, dt_ms, gap_ms, charge, total_v, reads, valid, frame)
+        stale = 0
+        if (current_ms | cells_ms | celsius_ms) < 0:
+            stale = CURRENT * (current_ms < 0) | CELLS * (cells_ms < 0) | TEMPERATURE * (celsius_ms < 0)
+        self.latest = Readings(
+            current_a,
+            low_v,
+            high_v,
+            low_c,
+            high_c,
+            implausible,
+            saturated,
+            stale,
+            current_ms,
+            cells_ms,
+            celsius_ms,
+        )
+        self.sums = Sums(now_ms, dt_ms, gap_ms, charge, total_v, reads, valid, frame)
+
+    def _aged_ms(self, now_ms: int, elapsed_ms: int, fresh: int) -> int:
+        """Return by how much this tick ages a reading that it has not renewed."""
+        aged_ms = elapsed_ms
+        if elapsed_ms > _LONGEST_STEP_MS:
+            if (self.sums.stamp_ms - self.stalled_ms) & TICKS >= _SOON_MS:
+                aged_ms = _LONGEST_STEP_MS
+            self.stalled_ms = now_ms
+        if fresh & _BOTH != _BOTH:
+            blocked_ms = (self.clock.ticks_ms() - now_ms) & TICKS
+            if blocked_ms > _LONGEST_STEP_MS:  # at once, since the next read may block as well
+                return max(aged_ms, blocked_ms)
+        return aged_ms
 
     def _mend(self, cell_v: "Array", low_v: float, high_v: float) -> tuple:
         """Return the voltages with the lowest good one in place of each bad one, and their new range.
 
         If all are bad, return None and the old range.
         """
-        _, indices, sound = self.screened
+        indices, sound = self.screened.bad_indices, self.screened.good_index
         # A broken wire stays broken, so first try whether the same few cells are bad as last time.
         if indices:
             mended = cell_v * 1.0
@@ -159,7 +212,7 @@ class Sampler:
         count = np.sum(good)
         few = count and len(good) - count <= _FEW
         indices = [index for index, is_good in enumerate(good) if not is_good] if few else ()
-        self.screened = (good, indices, int(np.argmax(good)))
+        self.screened = Screened(good, indices, int(np.argmax(good)))
         if not count:
             return None, low_v, high_v
         cell_v = cell_v.copy()
@@ -168,28 +221,28 @@ class Sampler:
 
     def current_a(self) -> float:
         """Return the last current, or 0 if that is stale or implausible."""
-        current_a, _, _, _, _, bad, current_ms, _, _ = self.latest
-        return 0.0 if bad & CURRENT or current_ms < 0 else current_a
+        latest = self.latest
+        return 0.0 if (latest.implausible | latest.stale) & CURRENT else latest.current_a
 
     def current_age_ms(self) -> int:
-        _, _, _, _, _, _, current_ms, _, _ = self.latest
-        _, (stale_ms, _, _), *_ = self.fixed
-        return stale_ms - current_ms
+        return self.current_stale_ms - self.latest.current_ms
 
     def blocked_for(self, now_ms: int) -> int:
         """Return how many ms of this tick's read have passed with a measurement stale."""
-        return min((self.clock.ticks_ms() - now_ms) & TICKS, -min(self.latest[_UNUSABLE + 1 :]))
+        latest = self.latest
+        stale_for_ms = -min(latest.current_ms, latest.cells_ms, latest.celsius_ms)
+        return min((self.clock.ticks_ms() - now_ms) & TICKS, stale_for_ms)
 
     def ready(self) -> bool:
         """Whether to take a frame now: it waits for a slow chip's voltages, but not for a failed one's."""
-        return self.sums[_READS] > 0 or (
-            self.sums[_FRAME] is not None
-            and (self.latest[_UNUSABLE] > 0 or min(self.latest[_UNUSABLE + 1 :]) < 0)
-        )
+        sums, latest = self.sums, self.latest
+        if sums.reads:
+            return True
+        return sums.frame is not None and bool(latest.implausible | latest.saturated | latest.stale)
 
     def take(self, consumed: "Frame | None") -> Frame:
         """Close the sums into a frame. The previous one is merged in, unless it is `consumed`."""
-        stamp, dt_ms, gap_ms, charge, total_v, reads, valid, previous = self.sums
+        stamp_ms, dt_ms, gap_ms, charge, total_v, reads, valid, previous = self.sums
         if previous is not consumed:
             dt_ms += previous.dt_s * 1000
             gap_ms += previous.gap_s * 1000
@@ -205,11 +258,11 @@ class Sampler:
             gap_ms / 1000,
             self.bleed_a,
         )
-        self.sums = (stamp, 0, 0, 0.0, 0.0, 0, None, frame)
+        self.sums = Sums(stamp_ms, 0, 0, 0.0, 0.0, 0, None, frame)
         return frame
 
     def last_frame(self) -> "Frame | None":
-        return self.sums[_FRAME]
+        return self.sums.frame
 
 
 def _both(first: "Array", second: "Array") -> "Array":

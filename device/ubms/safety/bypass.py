@@ -10,14 +10,14 @@ from micropython import const
 
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.numeric import TICKS
-from ubms.safety.faults import OVER_VOLTAGE, UNDER_VOLTAGE
+from ubms.safety.faults import OVER_VOLTAGE, UNDER_VOLTAGE, VOLTAGES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ubms.frontends.base import FrontEnd
     from ubms.frontends.sampler import Sampler
-    from ubms.safety.switches import Switches
+    from ubms.safety.faults import Rule
 
-VOLTAGES = OVER_VOLTAGE | UNDER_VOLTAGE
 _DIODE_A = const(0.5)  # less makes under half a watt in a diode
 _LINGER_MS = const(200)  # without current, to ride through ripple
 # A reversal this soon after closing suggests that the switch is no FET, but a charger's own relay.
@@ -38,12 +38,15 @@ _IDLE = State(None, 0.0, None, 0, 0)
 
 
 class Bypass:
-    def __init__(self, switches: "Switches") -> None:
-        self.rules = switches.rules
-        self.front = switches.front
-        self.shared = switches.shared
-        self.least_a = switches.least_a
-        self.ways = switches.fitted if self.shared else switches.diodes
+    def __init__(
+        self, front: "FrontEnd", rules: "dict[int, Rule]", ways: int, shared: bool, least_a: float
+    ) -> None:
+        """`ways` are the directions whose switch it may close."""
+        self.front = front
+        self.rules = rules
+        self.ways = ways
+        self.shared = shared
+        self.least_a = least_a
         # Only a reading taken since the switch opened shows a diode. An older one may be of the very
         # current that it has stopped, through a sensor that is wired backwards.
         current_ms, _, _ = self.front.stale_ms
@@ -61,7 +64,7 @@ class Bypass:
         if not one_way or self.front.chip_stops or (self.shared and active & ~VOLTAGES):
             self.state, self.hurried = _IDLE, False
             return False
-        _, low_v, high_v, *_ = sampler.latest
+        low_v, high_v = sampler.latest.low_v, sampler.latest.high_v
         # Signed so that more is worse for the voltage, and allowed for the current.
         sign, bit, cell_v = (
             (1, OVER_VOLTAGE, high_v) if stops == STOPS_CHARGE else (-1, UNDER_VOLTAGE, -low_v)

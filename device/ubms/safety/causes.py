@@ -1,5 +1,7 @@
 """Finds the cell or the sensor behind a fault, and its value. Cells and thermistors count from 1."""
 
+import time
+
 from ubms.frame import HIGHEST_C, HIGHEST_CELL_V, LOWEST_C, LOWEST_CELL_V
 from ubms.frontends.base import CELLS, CURRENT
 from ubms.safety import faults
@@ -9,54 +11,72 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from ubms.frontends.base import FrontEnd
-    from ubms.safety.delays import Rule
+    from ubms.frontends.sampler import Readings
+    from ubms.safety.faults import Rule
+    from ubms.safety.state import Sensors, Trip
 
 _INFINITY = float("inf")
 
 
-def finite(value: "float | None") -> "float | None":
+def _finite(value: "float | None") -> "float | None":
     """JSON has no NaN and no infinity."""
     return float(value) if value is not None and abs(value) < _INFINITY else None
 
 
-def cause(name: str, rules: "dict[int, Rule]", readings: tuple, sensors: tuple, front: "FrontEnd") -> dict:
-    """`readings` is Sampler.latest, and `sensors` the front end's current, cells and temperatures then."""
-    read_a, cell_v, temperatures_c = sensors
-    current_a, low_v, high_v, low_c, high_c, bad, current_ms, cells_ms, _ = readings
+def of_trip(trip: "Trip", rules: "dict[int, Rule]", front: "FrontEnd") -> "list[dict]":
+    """Return the cause of each of a trip's faults, with the time and the pack's readings."""
+    readings = trip.readings
+    context = {
+        "uptime_s": trip.uptime_ms / 1000,
+        "clock_s": int(time.time()) if hasattr(time, "time") else None,
+        "current_a": _finite(readings.current_a),
+        "cell_v": [_finite(readings.low_v), _finite(readings.high_v)],
+        "temperature_c": [_finite(readings.low_c), _finite(readings.high_c)],
+    }
+    return [dict(cause(name, rules, readings, trip.sensors, front), **context) for name in trip.names]
+
+
+def cause(
+    name: str, rules: "dict[int, Rule]", readings: "Readings", sensors: "Sensors", front: "FrontEnd"
+) -> dict:
     number: int | None = None
     value: float | None = None
     span = None
     if name.endswith("voltage"):
-        sensor, value, span = "cell", high_v if "over" in name else low_v, front.cell_range_v
-        number = _nearest(cell_v, value)
+        sensor, value, span = (
+            "cell",
+            readings.high_v if "over" in name else readings.low_v,
+            front.cell_range_v,
+        )
+        number = _nearest(sensors.cell_v, value)
     elif name.endswith("temperature"):
-        sensor, value = "thermistor", high_c if "over" in name else low_c
-        number = _nearest(temperatures_c, value)
+        sensor, value = "thermistor", readings.high_c if "over" in name else readings.low_c
+        number = _nearest(sensors.temperatures_c, value)
     elif name == "stale":
-        sensor = "current" if current_ms < 0 else "cell" if cells_ms < 0 else "thermistor"
+        sensor = "current" if readings.stale & CURRENT else "cell" if readings.stale & CELLS else "thermistor"
     elif name == "implausible":
-        if bad & CURRENT:
-            sensor, value = "current", read_a
-        elif bad & CELLS:
-            sensor, (number, value) = "cell", _outside(cell_v, LOWEST_CELL_V, HIGHEST_CELL_V)
+        if readings.implausible & CURRENT:
+            sensor, value = "current", sensors.current_a
+        elif readings.implausible & CELLS:
+            sensor, (number, value) = "cell", _outside(sensors.cell_v, LOWEST_CELL_V, HIGHEST_CELL_V)
         else:
-            sensor, (number, value) = "thermistor", _outside(temperatures_c, LOWEST_C, HIGHEST_C)
+            sensor, (number, value) = "thermistor", _outside(sensors.temperatures_c, LOWEST_C, HIGHEST_C)
     elif name in ("chip_alert", "chip_failure"):
         sensor = "chip"
     else:
-        sensor, value, span = "current", current_a, front.current_range_a
+        sensor, value, span = "current", readings.current_a, front.current_range_a
     saturated = value is not None and abs(value) == _INFINITY
     if saturated and span and value:
         value = max(span) if value > 0 else min(span)
-    rule = rules.get(getattr(faults, name.upper(), 0))
+    rule = rules.get(faults.bit_of(name))
     return {
         "fault": name,
         "sensor": sensor,
         "cell": number if sensor == "cell" else None,
         "thermistor": number if sensor == "thermistor" else None,
-        "value": finite(value),
+        "value": _finite(value),
         "saturated": saturated,
-        "limit": finite(rule.limit) if rule else None,
+        "limit": _finite(rule.limit) if rule else None,
     }
 
 

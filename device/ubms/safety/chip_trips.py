@@ -10,15 +10,15 @@ from ubms.safety.faults import DISCHARGE_OVER_CURRENT, SHORT_CIRCUIT
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.frontends.base import FrontEnd
-    from ubms.frontends.sampler import Sampler
-    from ubms.safety.delays import Rule
+    from ubms.frontends.sampler import Readings
+    from ubms.safety.faults import Rule
+    from ubms.safety.state import State
 
 _HOLD_MS = const(30_000)  # doubled at each repeat
 _DOUBLINGS = const(5)
 _CALM_MS = const(600_000)  # after which a trip is no repeat
 _OVERLOADS = DISCHARGE_OVER_CURRENT | SHORT_CIRCUIT
-# The faults whose retries and latches a chip's trip shares.
-STANDS_FOR = {"chip_overcurrent": DISCHARGE_OVER_CURRENT, "chip_short_circuit": _OVERLOADS}
+_STANDS_FOR = {"chip_overcurrent": DISCHARGE_OVER_CURRENT, "chip_short_circuit": _OVERLOADS}
 
 
 class ChipTrips:
@@ -29,36 +29,40 @@ class ChipTrips:
         self.held_ms = 0  # when the chip last held
         self.raised = 0  # the faults that are active only because the chip tripped
 
-    def follow(self, now_ms: int, active: int, changed: int, known: tuple, sampler: "Sampler") -> tuple:
-        """Return `changed` with the faults that new trips stand for; all the chip's trips; and the new."""
-        names = self.front.chip_faults
+    def follow(
+        self, now_ms: int, before: "State", changed: int, new: "list[str]", readings: "Readings"
+    ) -> int:
+        """Return `changed` with the faults that the chip's `new` trips stand for."""
+        names, active = self.front.chip_faults, before.active
         self.raised &= active
         if not names:
-            return changed, names, ()
+            return changed
         if self.front.chip_stops & STOPS_DISCHARGE:  # a late reading of the same overload is no second one
             changed &= active | ~_OVERLOADS
         since_ms, doublings = self.hold
-        new = [name for name in names if name not in known]
         if new:
-            if not known:
+            if not before.chip_faults:
                 calm = (now_ms - self.held_ms) & TICKS > _CALM_MS
                 self.hold = (now_ms, 0 if calm else min(doublings + 1, _DOUBLINGS))
             for name in new:
-                bits = STANDS_FOR.get(name, 0)
+                bits = self.stands_for(name)
                 self.raised |= bits & ~active
                 changed = changed & ~bits | bits & ~active
         elif (now_ms - since_ms) & TICKS >= _HOLD_MS << doublings:
-            self.front.clear_chip_faults([name for name in names if not self._lasts(name, active, sampler)])
+            self.front.clear_chip_faults([name for name in names if not self._lasts(name, active, readings)])
         self.held_ms = now_ms
-        return changed, names, tuple(new)
+        return changed
 
-    def _lasts(self, name: str, active: int, sampler: "Sampler") -> bool:
-        _, low_v, high_v, *_ = sampler.latest
+    def stands_for(self, name: str) -> int:
+        """Return the faults whose retries and latches this trip of the chip's shares."""
+        return _STANDS_FOR.get(name, 0)
+
+    def _lasts(self, name: str, active: int, readings: "Readings") -> bool:
         if name == "chip_overvoltage":
-            return high_v > self.over_v
+            return readings.high_v > self.over_v
         if name == "chip_undervoltage":
-            return low_v < self.under_v
-        return bool(active & STANDS_FOR.get(name, 0))
+            return readings.low_v < self.under_v
+        return bool(active & self.stands_for(name))
 
     def names(self, active: int) -> "list[str]":
         """While the chip holds a trip that was its own, that goes by the chip's name alone."""

@@ -1,147 +1,144 @@
-"""Trips and clears the faults, and has the outputs follow. It looks at measurements, never at estimates.
-
-Ctrl-C can end a tick at any bytecode, so all that is decided is one tuple, which one assignment replaces.
-"""
+"""Trips and clears the faults, and has the outputs follow. It looks at measurements, never at estimates."""
 
 from micropython import const
 
 from ubms.numeric import TICKS
-from ubms.safety import faults
-from ubms.safety.delays import CURRENTS, advance
-from ubms.safety.faults import SHORT_CIRCUIT, STALE
+from ubms.safety import faults, retries
+from ubms.safety.delays import Delays
+from ubms.safety.faults import IMPLAUSIBLE, SHORT_CIRCUIT, STALE
+from ubms.safety.state import Sensors, State, Trip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.frontends.sampler import Sampler
-    from ubms.safety.interfaces import Store
-    from ubms.safety.record import Record
+    from ubms.frontends.sampler import Readings, Sampler
+    from ubms.safety.chip_trips import ChipTrips
+    from ubms.safety.journal import Journal
     from ubms.safety.switches import Switches
 
-_IMPLAUSIBLE_BITS = const(7)  # of those in Sampler.latest; the others say saturated
-_LEVELS = const(8)  # the first faults, which each have one
-_RECENT = const(4)  # trips that can wait to be recorded
+_RECENT = const(4)  # trips that can wait for the journal
+
+
+class Levels:
+    """What the readings are held against: an active fault's recovery level, and any other's limit."""
+
+    def __init__(self, rules: "dict[int, faults.Rule]", active: int) -> None:
+        def level(bit: int) -> float:
+            return rules[bit].recovery if active & bit else rules[bit].limit
+
+        self.active = active
+        self.high_v, self.low_v = level(faults.OVER_VOLTAGE), level(faults.UNDER_VOLTAGE)
+        self.out_a, self.in_a = level(faults.DISCHARGE_OVER_CURRENT), level(faults.CHARGE_OVER_CURRENT)
+        self.high_c, self.low_c = level(faults.OVER_TEMPERATURE), level(faults.UNDER_TEMPERATURE)
+        self.charge_high_c = level(faults.CHARGE_OVER_TEMPERATURE)
+        self.charge_low_c = level(faults.CHARGE_UNDER_TEMPERATURE)
+        self.short_a = rules[SHORT_CIRCUIT].limit
+
+    def seen_in(self, readings: "Readings") -> int:
+        """Return the faults whose cause is in these readings."""
+        current_a, low_c, high_c = readings.current_a, readings.low_c, readings.high_c
+        seen = STALE if readings.stale else 0
+        if readings.implausible:
+            seen |= IMPLAUSIBLE
+        if readings.high_v > self.high_v:
+            seen |= faults.OVER_VOLTAGE
+        if readings.low_v < self.low_v:
+            seen |= faults.UNDER_VOLTAGE
+        if current_a > self.out_a:
+            seen |= faults.DISCHARGE_OVER_CURRENT
+        if current_a < self.in_a:
+            seen |= faults.CHARGE_OVER_CURRENT
+        if abs(current_a) > self.short_a:
+            seen |= SHORT_CIRCUIT
+        if high_c > self.high_c:
+            seen |= faults.OVER_TEMPERATURE
+        if low_c < self.low_c:
+            seen |= faults.UNDER_TEMPERATURE
+        if high_c > self.charge_high_c:
+            seen |= faults.CHARGE_OVER_TEMPERATURE
+        if low_c < self.charge_low_c:
+            seen |= faults.CHARGE_UNDER_TEMPERATURE
+        return seen
 
 
 class Protection:
-    unrecorded = False  # whether a trip waits for `catch_up`
-    earlier_trips = 0  # as an earlier run saved them
+    earlier_trips = 0  # as the saved state of an earlier run has them
     writes_per_day = 0.3  # of the journal: what a microcontroller's own flash can bear for ten years
 
     def __init__(
-        self,
-        sampler: "Sampler",
-        switches: "Switches",
-        store: "Store | None",
-        record: "Record | None",
-        unloaded: str,
+        self, sampler: "Sampler", switches: "Switches", journal: "Journal", chip: "ChipTrips | None"
     ) -> None:
-        """`record` is of what earlier runs left in `store`, if any. Without a store nothing is written.
-
-        `unloaded` names the modules that a Record still needs, each after those that it imports.
-        """
         self.sampler = sampler
         self.switches = switches
+        self.journal = journal
+        self.chip = chip
         self.rules = switches.rules
         self.front = switches.front
-        self.store = store
-        self.record = record
-        self.unloaded = unloaded
+        self.delays = Delays(self.rules, sampler, switches.least_a)
+        self.levels = Levels(self.rules, 0)
         self.uptime = (0, sampler.clock.ticks_ms())  # in ms, and the clock then
-        # The level that each fault is held against; the active faults; those whose condition was seen at
-        # the time stamp, which follows; the running timers by fault; and the past. That is the number of
-        # this run's trips, the last few of them, and the names of a chip's own that are counted in.
-        self.state: tuple = (None, record.history.latched if record else 0, 0, 0, {}, (0, (), ()))
+        self.tended_trips = 0
+        history = retries.restored(journal.saved["latched"], journal.saved["retried"])
+        self.state = State(
+            history, history.latched, seen=0, stamp_ms=0, timers={}, trips=0, recent=(), chip_faults=()
+        )
         self.open()
 
     def open(self) -> None:
         """Open both outputs, and keep them open until there are valid measurements again."""
         self.busy = True  # whether the next tick has work to do even if all is inside its limits
         self.switches.open()
-        _, active, _, stamp, _, past = self.state
-        self._commit(active | STALE, STALE, stamp, {}, past)
+        state = self.state.copy()
+        state.active |= STALE
+        state.seen, state.timers = STALE, {}
+        self.state = state
 
     def close(self) -> None:
         """Open the outputs, and write what the journal has put off."""
         self.open()
-        self.catch_up(True)
+        self._write_now()
 
     def check(self, now_ms: int, sampler: "Sampler") -> None:
-        levels, _, _, _, _, _ = self.state
-        over_v, under_v, out_a, in_a, over_c, under_c, charge_over_c, charge_under_c, short_a, back_a = levels
-        current_a, low_v, high_v, low_c, high_c, bad, current_ms, cells_ms, celsius_ms = sampler.latest
-        seen = STALE if (current_ms | cells_ms | celsius_ms) < 0 else 0
-        if high_v > over_v:  # written out: this runs every tick, and a loop over the rules is much slower
-            seen |= faults.OVER_VOLTAGE
-        if low_v < under_v:
-            seen |= faults.UNDER_VOLTAGE
-        if current_a > out_a:
-            seen |= faults.DISCHARGE_OVER_CURRENT
-        if current_a < in_a:
-            seen |= faults.CHARGE_OVER_CURRENT
-        if high_c > over_c:
-            seen |= faults.OVER_TEMPERATURE
-        if low_c < under_c:
-            seen |= faults.UNDER_TEMPERATURE
-        if high_c > charge_over_c:
-            seen |= faults.CHARGE_OVER_TEMPERATURE
-        if low_c < charge_under_c:
-            seen |= faults.CHARGE_UNDER_TEMPERATURE
-        if current_a > short_a or current_a < back_a:
-            seen |= SHORT_CIRCUIT
-        if bad & _IMPLAUSIBLE_BITS:
-            seen |= faults.IMPLAUSIBLE
+        active = self.state.active
+        if self.levels.active != active:
+            self.levels = Levels(self.rules, active)
+        seen = self.levels.seen_in(sampler.latest)
         if seen or self.busy or self.front.chip_stops:
-            self._judge(now_ms, seen)
+            self.busy = True
+            self.state = state = self._judged(self.state, now_ms, seen)
+            self.switches.follow(now_ms, state.active, sampler)
+            self.busy = bool(state.active or state.timers or state.chip_faults or self.front.chip_stops)
 
-    def _judge(self, now_ms: int, seen: int) -> None:
-        self.busy = True
-        levels, active, was_seen, stamp, timers, past = self.state
-        trips, recent, known = past
-        front, sampler, switches, record = self.front, self.sampler, self.switches, self.record
+    def _judged(self, before: State, now_ms: int, seen: int) -> State:
+        sampler, active = self.sampler, before.active
         current_a = sampler.current_a()
-        seen |= switches.leak(now_ms, current_a, sampler)
-        if seen & faults.IMPLAUSIBLE:  # a sensor that fails past a limit has not come back inside it
-            seen |= was_seen & ((1 << _LEVELS) - 1) & ~CURRENTS
-        changed, told = 0, record if record and record.history.noted == trips else None
-        if told and recent:  # which has no more need of their readings
-            recent, past = (), (trips, (), known)
-        if seen != active or timers:
-            elapsed_ms = (now_ms - stamp) & TICKS
-            changed, timers = advance(self.rules, timers, active, seen, was_seen, elapsed_ms, current_a, told)
-            if seen & ~active & STALE and sampler.blocked_for(now_ms) >= self.rules[STALE].delay_ms:
-                changed |= STALE
-            if changed & ~active & SHORT_CIRCUIT:
-                way = faults.CHARGE_OVER_CURRENT if current_a < 0 else faults.DISCHARGE_OVER_CURRENT
-                changed = changed & ~way | way & ~active
-        names, new = known, ()
-        if record and record.chip:
-            changed, names, new = record.chip.follow(now_ms, active, changed, known, sampler)
-        tripped = changed & ~active
-        if tripped or new:
-            trips += 1
-            sensors = (front.current_a, front.cell_v * 1.0, front.temperatures_c[:])
-            recent = recent[1 - _RECENT :] + (
-                (trips, tripped, new, sampler.latest, sensors, self._uptime_ms()),
-            )
-        if changed or names != known:
-            active ^= changed
-            self._commit(active, seen, now_ms, timers, (trips, recent, names))
-        else:
-            self.state = (levels, active, seen, now_ms, timers, past)
-        switches.follow(now_ms, active, sampler, record.bypass if record else None)
-        if tripped or new or (front.chip_stops and not record):
-            self.unrecorded = True
-        self.busy = bool(active or timers or names or front.chip_stops)
+        seen |= self.switches.leak(now_ms, current_a, sampler)
+        if seen & IMPLAUSIBLE:  # a sensor that fails past a limit has not come back inside it
+            seen |= before.seen & (faults.VOLTAGES | faults.TEMPERATURES)
+        state = before.copy()
+        state.seen, state.stamp_ms = seen, now_ms
+        changed, state.timers = self.delays.advance(before, seen, (now_ms - before.stamp_ms) & TICKS)
+        if seen & ~active & STALE and sampler.blocked_for(now_ms) >= self.rules[STALE].delay_ms:
+            changed |= STALE
+        if changed & ~active & SHORT_CIRCUIT:
+            way = faults.CHARGE_OVER_CURRENT if current_a < 0 else faults.DISCHARGE_OVER_CURRENT
+            changed = changed & ~way | way & ~active
+        chips_own: list[str] = []
+        if self.chip:
+            state.chip_faults = self.front.chip_faults
+            chips_own = [name for name in state.chip_faults if name not in before.chip_faults]
+            changed = self.chip.follow(now_ms, before, changed, chips_own, sampler.latest)
+        state.active = active ^ changed
+        if changed & ~active or chips_own:
+            self._count_trip(state, changed & ~active, chips_own)
+        return state
 
-    def _commit(self, active: int, seen: int, stamp: int, timers: dict, past: tuple) -> None:
-        # An active fault is held against its recovery level, any other against its limit.
-        rules = self.rules
-        levels = [
-            rules[1 << index].recovery if active >> index & 1 else rules[1 << index].limit
-            for index in range(_LEVELS)
-        ]
-        short_a = rules[SHORT_CIRCUIT].limit
-        self.state = (levels + [short_a, -short_a], active, seen, stamp, timers, past)
+    def _count_trip(self, state: State, tripped: int, chips_own: "list[str]") -> None:
+        front, uptime_ms = self.front, self._uptime_ms()
+        state.history = retries.counted(state.history, self.rules, tripped, state.active, uptime_ms)
+        state.trips += 1
+        sensors = Sensors(front.current_a, front.cell_v.copy(), front.temperatures_c[:])
+        trip = Trip(state.trips, faults.names(tripped) + chips_own, self.sampler.latest, sensors, uptime_ms)
+        state.recent = (state.recent + (trip,))[-_RECENT:]
 
     def _uptime_ms(self) -> int:
         uptime_ms, then_ms = self.uptime
@@ -150,50 +147,52 @@ class Protection:
         self.uptime = (uptime_ms, now_ms)
         return uptime_ms
 
-    def catch_up(self, at_once: bool) -> None:
-        """Record the trips `at_once`, or do a tick's share of that: load one module, and at last the rest."""
+    def tend(self, at_once: bool = False) -> None:
+        """Record the trips, and write the journal if that is due.
+
+        Call it about once a second, and as soon as a trip is `unrecorded`.
+        """
+        journal, uptime_ms, state = self.journal, self._uptime_ms(), self.state
+        self.tended_trips = state.trips
+        for trip in state.recent:
+            journal.add(trip, faults.names(state.active))
+        if state.recent or state.history.repeats:
+            state = self.state.copy()
+            state.recent = ()
+            state.history = retries.aged(state.history, state.active, uptime_ms)
+            self.state = state
+        journal.earn(uptime_ms, self.writes_per_day)
+        latched, retried = retries.to_save(state.history, self.rules)
+        # Writing to flash stalls the loop, which must not hold up a fault that is about to trip.
+        journal.keep(latched, retried, self.trips, at_once, not self.about_to_trip())
+
+    def _write_now(self) -> None:
         try:
-            if self.unloaded and not at_once:
-                name, _, self.unloaded = self.unloaded.partition(" ")
-                __import__("ubms.safety." + name)
-            else:
-                self.unrecorded = False
-                self.tend(at_once)
+            self.tend(True)
         except Exception:
             pass  # the loop's next call of `tend` tries again, and reports it
 
-    def tend(self, at_once: bool = False) -> None:
-        """Record the trips, and write the journal if that is due. Call it about once a second."""
-        self.unrecorded = False
-        uptime_ms = self._uptime_ms()
-        _, active, _, _, _, (_, recent, _) = self.state
-        if not self.record and (recent or self.front.chip_stops):
-            from ubms.safety.record import Record
-
-            self.record = Record(self.switches, self.store)
-        if self.record:
-            # Writing to flash stalls the loop, which must not hold up a fault that is about to trip.
-            may_stall = not self.about_to_trip()
-            self.record.note(recent, active, uptime_ms, self.writes_per_day)
-            self.record.keep(self.trips, at_once, may_stall)
-
     def clear_faults(self) -> "list[str]":
         """End every latch, wait and count of retries. Return the faults that stay, as their cause does."""
-        from ubms.safety.faults import names
-
-        _, active, seen, stamp, timers, past = self.state
-        staying = active & (seen | STALE)
-        if self.record:
-            timers = self.record.clear(active, staying, timers)
-            self._commit(staying, seen, stamp, timers, past)
+        self.switches.bypass.hurry()
+        self.front.clear_chip_faults(self.front.chip_faults)
+        state = self.state.copy()
+        state.timers = {bit: timer for bit, timer in state.timers.items() if not bit & state.active}
+        state.active &= state.seen | STALE
+        state.history = retries.History(state.history.latched & state.active, {})
+        self.state = state
         self.busy = True
-        self.catch_up(True)
-        return names(self.active() & ~STALE)
+        self._write_now()
+        return faults.names(self.active() & ~STALE)
+
+    @property
+    def unrecorded(self) -> bool:
+        """Whether there is a trip that `tend` has not yet tried to write."""
+        return self.state.trips != self.tended_trips
 
     @property
     def trips(self) -> int:
-        _, _, _, _, _, (trips, _, _) = self.state
-        return max(self.earlier_trips, self.record.journal.earlier_trips if self.record else 0) + trips
+        return max(self.earlier_trips, self.journal.earlier_trips) + self.state.trips
 
     @property
     def outputs(self) -> "tuple[bool, bool]":
@@ -201,18 +200,8 @@ class Protection:
         return self.switches.allowed
 
     def active(self) -> int:
-        _, active, _, _, _, _ = self.state
-        return active
+        return self.state.active
 
     def about_to_trip(self) -> bool:
-        _, active, seen, _, _, _ = self.state
-        return bool(seen & ~active)
-
-    def trip_in_ms(self) -> float:
-        """Return how soon after the last check a fault trips, if the readings stay as they are."""
-        _, active, seen, _, timers, _ = self.state
-        soonest_ms = TICKS
-        for bit in timers:
-            if bit & seen & ~active:
-                soonest_ms = min(soonest_ms, self.rules[bit].delay_ms - timers[bit][0])
-        return soonest_ms
+        state = self.state
+        return bool(state.seen & ~state.active)

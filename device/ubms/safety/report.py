@@ -2,9 +2,10 @@
 
 from ubms.frame import HIGHEST_C, LOWEST_C
 from ubms.frontends.base import CELLS, STOPS_CHARGE, STOPS_DISCHARGE
-from ubms.frontends.sampler import SATURATED
-from ubms.safety import faults
+from ubms.safety import faults, retries
 from ubms.safety.causes import cause
+from ubms.safety.delays import IDLE
+from ubms.safety.state import Sensors
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,24 +16,23 @@ _UNITS = {"cell": "%.3f V", "thermistor": "%.1f C", "current": "%.2f A"}
 
 
 def report(protection: "Protection") -> dict:
-    _, active, _, _, timers, _ = protection.state  # read once: a tick can come at any bytecode
-    front, sampler, record = protection.front, protection.sampler, protection.record
-    latched = record.history.latched if record else 0
+    state = protection.state  # read once, since a tick can come at any bytecode
+    front, sampler, chip = protection.front, protection.sampler, protection.chip
+    latched = state.history.latched
     names = fault_names(protection)
     at_trip = {entry["fault"]: entry for entry in trips(protection)} if names else {}
-    sensors = (front.current_a, front.cell_v, front.temperatures_c)
+    sensors = Sensors(front.current_a, front.cell_v, front.temperatures_c)
     details = []
     for name in names:
         detail = cause(name, protection.rules, sampler.latest, sensors, front)
         if name in at_trip and name != "stale":  # which is also active at a start, with no trip
             detail = {key: at_trip[name][key] for key in detail}
-        bit = getattr(faults, name.upper(), 0)
-        detail["latched"] = bool(latched & (bit or _shared_by(name)))
+        bit = faults.bit_of(name)
+        detail["latched"] = bool(latched & (chip.stands_for(name) if chip and not bit else bit))
         detail["wait_s"] = None
-        if bit & active & ~latched:
-            wait_ms = record.wait_ms(bit) if record else protection.rules[bit].recover_ms
-            waited_ms, _ = timers.get(bit, (0, 0))
-            detail["wait_s"] = max(wait_ms - waited_ms, 0) / 1000
+        if bit & state.active & ~latched:
+            wait_ms = retries.wait_ms(state.history, bit, protection.rules[bit])
+            detail["wait_s"] = max(wait_ms - state.timers.get(bit, IDLE).ms, 0) / 1000
         details.append(detail)
     charge, discharge = protection.outputs
     opened = protection.switches.opened or 0
@@ -48,27 +48,19 @@ def report(protection: "Protection") -> dict:
 
 
 def fault_names(protection: "Protection") -> "list[str]":
-    chip = protection.record and protection.record.chip
+    chip = protection.chip
     return chip.names(protection.active()) if chip else faults.names(protection.active())
 
 
 def bad_cells(sampler: "Sampler") -> "list[int]":
     """Return the numbers, from 1, of the cells whose last reading was implausible or saturated."""
-    _, _, _, _, _, bad, *_ = sampler.latest
-    good, _, _ = sampler.screened
-    return (
-        [k + 1 for k, is_good in enumerate(good) if not is_good] if bad & (CELLS | CELLS * SATURATED) else []
-    )
+    if not (sampler.latest.implausible | sampler.latest.saturated) & CELLS:
+        return []
+    return [index + 1 for index, is_good in enumerate(sampler.screened.good) if not is_good]
 
 
 def trips(protection: "Protection") -> "list[dict]":
-    return protection.record.journal.entries.listed() if protection.record else []
-
-
-def _shared_by(chip_fault: str) -> int:
-    from ubms.safety.chip_trips import STANDS_FOR
-
-    return STANDS_FOR.get(chip_fault, 0)
+    return protection.journal.listed()
 
 
 def describe(detail: dict) -> str:

@@ -2,10 +2,13 @@
 
 from micropython import const
 
+from ubms import hal
+from ubms.errors import ConfigError
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.numeric import TICKS
 from ubms.safety import faults
-from ubms.safety.delays import CURRENTS
+from ubms.safety.bypass import Bypass
+from ubms.safety.faults import CURRENTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,8 +16,7 @@ if TYPE_CHECKING:
 
     from ubms.frontends.base import FrontEnd
     from ubms.frontends.sampler import Sampler
-    from ubms.safety.bypass import Bypass
-    from ubms.safety.delays import Rule
+    from ubms.safety.faults import Rule
 
 _BOTH = const(3)  # a set of directions is an int of STOPS_CHARGE and STOPS_DISCHARGE
 _STOP_CHARGE = (
@@ -46,8 +48,8 @@ class Switches:
         self.rules = rules
         self.fitted = fitted
         self.shared = shared
-        self.diodes = diodes
         self.least_a = least_a
+        self.bypass = Bypass(front, rules, fitted if shared else diodes, shared, least_a)
         self.opened: int | None = None  # the directions whose switch is open; None while that is unsure
         self.switched_ms = 0
         self.allowed = (False, False)
@@ -56,7 +58,7 @@ class Switches:
         self.allowed = (False, False)
         self._drive(_BOTH)
 
-    def follow(self, now_ms: int, active: int, sampler: "Sampler", bypass: "Bypass | None") -> None:
+    def follow(self, now_ms: int, active: int, sampler: "Sampler") -> None:
         stops = self.front.chip_stops
         if active & _STOP_CHARGE:
             stops |= STOPS_CHARGE
@@ -66,7 +68,7 @@ class Switches:
         if active & ~(_STOP_CHARGE | _STOP_DISCHARGE | (faults.SHORT_CIRCUIT if active & CURRENTS else 0)):
             stops = _BOTH
         opened = _BOTH if stops and self.shared else stops
-        if bypass and bypass.closes(now_ms, stops, active, sampler):
+        if self.bypass.closes(now_ms, stops, active, sampler):
             opened = 0
         if opened != self.opened:
             self.switched_ms = now_ms
@@ -92,3 +94,25 @@ class Switches:
             and sampler.current_age_ms() < (now_ms - self.switched_ms) & TICKS
         )
         return faults.SWITCH_STUCK if leaks else 0
+
+
+def pin_switch(outputs: dict) -> "Callable[[bool, bool], None]":
+    """Drive the config's output pins to off, and return a function that switches them."""
+    off = int(outputs["active_low"])
+    shared = outputs["charge"] == outputs["discharge"]
+    setters = {}
+    for name in ("charge",) if shared else ("charge", "discharge"):
+        if outputs[name] is not None:
+            try:
+                setters[name] = hal.output(outputs[name], off)
+            except ValueError as error:
+                raise ConfigError(
+                    "outputs.%s: this board has no free pin %s (%s)" % (name, outputs[name], error)
+                )
+
+    def switch(charge: bool, discharge: bool) -> None:
+        for name, set_level in setters.items():
+            on = charge and discharge if shared else charge if name == "charge" else discharge
+            set_level(off ^ on)
+
+    return switch

@@ -11,8 +11,7 @@ from ubms_tools.board.link import connect
 HELPERS = ("example_packs.py", "chip_i2c.py", "chip_bq769x0.py", "chip_ltc6811.py")
 START = """
 import json, machine, os, time, example_packs, ubms
-import ubms.safety.chip_trips, ubms.safety.record  # a timer's callback cannot use the mount,
-os.chdir("/")  # neither to import nor to write the journal
+os.chdir("/")  # a timer's callback cannot use the mount to write the journal
 began_us = time.ticks_us()
 kind, cells = example_packs.PACKS[%r]
 clock = lambda: time.ticks_diff(time.ticks_us(), began_us)

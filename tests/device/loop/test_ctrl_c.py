@@ -11,10 +11,9 @@ EVERY_TICK = {
     "timing": ["take_turn", "begin_tick", "end_tick"],
     "task": ["advance", "wait"],
     "sampler": ["sample", "ready"],
-    "protection": ["check", "_judge", "_commit", "catch_up"],
-    "delays": ["advance"],
-    "switches": ["follow", "_drive"],
-    "outputs": ["switch"],
+    "protection": ["check", "_judged", "_count_trip", "tend"],
+    "delays": ["advance", "_towards_trip", "_towards_end"],
+    "switches": ["follow", "_drive", "switch"],
 }
 EVERY_FRAME = {
     "estimation": ["step", "_next_state"],

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import types
 
 import pytest
 from support.paths import GOLDEN
@@ -11,7 +10,6 @@ from ubms.safety.report import describe
 from ubms_shim.board import Reset
 
 QUICK = {"over_voltage": {"delay_s": 0}, "short_circuit": {"recover_s": 0.1}}
-FIRST_RECORD_S = 0.085  # while the code is loaded
 
 
 def journal_writes(pack):
@@ -54,7 +52,6 @@ def test_the_last_trips_survive_a_reset_without_the_estimators_or_any_saved_stat
         pack.load(500)
         pack.until("discharge", False, 1)
         tripped_s = pack.now_s
-        pack.board.run(FIRST_RECORD_S)
         pack.reboot()
         pack.load(0)
         pack.rest_v[0] = 4.3
@@ -69,11 +66,10 @@ def test_the_last_trips_survive_a_reset_without_the_estimators_or_any_saved_stat
         )
 
 
-def test_with_a_journal_a_latch_is_written_in_the_tick_that_opens_the_output(tmp_path):
+def test_a_latch_is_written_in_the_tick_that_opens_the_output(tmp_path):
     with reacting(tmp_path, protection=QUICK) as pack:
         pack.load(500)
         pack.until("discharge", False, 1)
-        pack.board.run(FIRST_RECORD_S)
         pack.reboot()
         pack.until("discharge", True, 1)
         pack.until("discharge", False, 1)
@@ -161,19 +157,6 @@ def test_a_latch_holds_on_a_full_filesystem_and_the_status_says_that_it_is_not_k
         assert "short_circuit" in status["latched"] and not pack.is_on("discharge")
         assert status["errors"]["journal"]["count"] == 1
         assert "a reset would end the latches" in status["errors"]["journal"]["last"]
-
-
-def test_a_board_that_cannot_load_the_record_holds_a_short_and_still_ends_other_faults(tmp_path):
-    with reacting(tmp_path, protection=QUICK) as pack:
-        pack.board.modules["ubms.safety.record"] = types.ModuleType("emptied")
-        pack.rest_v[0] = 4.3
-        pack.load(15)
-        pack.run(0.1)
-        pack.rest_v[0] = 3.7
-        pack.board.run(1.5)
-        status = pack.wait(60)
-        assert pack.pins == (1, 0) and pack.closings("discharge") == []
-        assert status["errors"]["journal"]["ongoing"]
 
 
 def test_clearing_leaves_a_healthy_pack_and_a_present_fault_as_they_are(tmp_path):

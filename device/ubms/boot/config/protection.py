@@ -7,7 +7,7 @@ from micropython import const
 
 from ubms.errors import ConfigError
 from ubms.safety import faults
-from ubms.safety.delays import Rule
+from ubms.safety.faults import Rule
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
