@@ -5,14 +5,15 @@ READY := .venv/.installed
 READY_TO_RUN := .venv/.installed-command
 SITE = $$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 
-.PHONY: demo test test-all lint format install setup package.json
+.PHONY: demo test test-slow test-all lint format install setup package.json
 
 demo: install
 	$(BIN)/ubms demo
 
 # One thread each, since the tests already run on every core.
 test: CHOICE := -m "not slow"
-test test-all: setup
+test-slow: CHOICE := -m slow
+test test-slow test-all: setup
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(CHOICE)
 
 lint: setup

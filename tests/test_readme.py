@@ -1,4 +1,4 @@
-"""The README's commands work as they stand."""
+"""The commands of the README, and the sample in the manual, are as they stand."""
 
 import os
 import re
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.paths import ROOT
+from support.running_pack import document, installed
 from ubms_tools import cli
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -46,11 +47,34 @@ def test_the_steps_for_a_board_are_valid_and_their_config_is_written(tmp_path, m
     assert Path(deploy.config).is_file()
 
 
-def test_the_make_targets_and_the_links_exist():
+def test_the_make_targets_exist():
     targets = re.findall(r"^([\w.]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
     assert set(re.findall(r"(?:^|`)make (\w+)", README, re.MULTILINE)) <= set(targets)
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", README):
-        assert (ROOT / path).is_file(), path
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", (ROOT / path).read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_each_link_leads_to_a_file_and_a_heading(page):
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def test_the_manuals_sample_of_show_has_the_words_that_it_prints(tmp_path):
+    def words(text):
+        return [re.sub(r"[\d.]+", "", line).split() for line in text.strip().splitlines()]
+
+    sample = re.search(r"```\n(SOC .*?)```", (ROOT / "docs" / "api.md").read_text("utf-8"), re.DOTALL)[1]
+    with installed(tmp_path, document(), pack=None) as bms:
+        bms.run(31)
+        bms.ubms.show()
+        assert words(bms.printed[bms.printed.index("SOC  ") :]) == words(sample)

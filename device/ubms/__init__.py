@@ -6,6 +6,8 @@ when it is called, because loaded code takes heap.
 
 import sys
 
+__version__ = "0.2.0"
+
 if sys.implementation.name == "cpython":
     import ubms_shim
 
