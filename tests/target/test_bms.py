@@ -121,7 +121,7 @@ def test_a_cut_or_damaged_reply_gives_no_false_reading_and_the_next_is_found():
 
 def test_endless_noise_is_an_error_that_quotes_none_of_it():
     rig, bms, front = wired("jk")
-    bms.manglers = [flipped(30)] * 9
+    bms.manglers = [flipped(30)] * 20
     for _ in range(600):
         bms.say(b"NW" * 40)
         assert not rig.tick()
@@ -146,8 +146,32 @@ def test_a_sleeping_bms_is_woken_or_waited_for():
 def test_a_jk_may_take_five_seconds():
     rig, bms, front = wired("jk")
     bms.delay_ms = 5000
-    rig.until(CELLS, 5.3)
+    for _ in range(8):
+        rig.until(CELLS, 5.3)
     assert front.errors == 0
+
+
+def test_a_bms_that_was_silent_is_read_soon_after_it_is_back():
+    for kind, within_s in (("jk", 0.7), ("jbd", 0.6), ("daly", 0.6)):
+        rig, bms, _ = wired(kind)
+        for step in range(12):
+            rig.until(CURRENT)
+            bms.present = False
+            rig.run(1.2 + 0.53 * step)
+            bms.present = True
+            rig.until(CURRENT, within_s)
+        assert not bms.forbidden
+
+
+def test_when_hurried_it_is_read_more_often():
+    for kind in MAKES:
+        rig, bms, front = wired(kind, 4)
+        assert front.slow == CURRENT | CELLS | TEMPERATURE
+        count = 0
+        for _ in range(300):
+            front.hurry()
+            count += rig.tick() & CURRENT
+        assert (7 <= count <= 10, front.errors, bms.forbidden) == (True, 0, []), (kind, count)
 
 
 def test_ticks_that_come_late_lose_no_reply():
@@ -186,7 +210,7 @@ def test_an_ina_takes_over_the_current():
         rig.chips[0x40] = INA228(rig.clock)
         rig.chips[0x40].shunt_v = 0.0002
         assert near(readings(rig, 1), [0.2] * 99, 1e-3)
-        assert (front.dead_band_a, front.stale_ms[0]) == (0.0, 100)
+        assert (front.dead_band_a, front.stale_ms[0], front.slow) == (0.0, 100, CELLS | TEMPERATURE)
 
 
 def test_a_large_jbd_counts_in_100_ma_but_a_clones_tail_does_not_say_so():

@@ -32,10 +32,12 @@ class FrontEnd:
 
     # How long current, cells and temperatures may each go unflagged before something is wrong.
     stale_ms = (100, 100, 3000)
+    slow = 0  # the bits of the quantities that come from a finished BMS, once a second and late
     errors = 0  # failed reads so far
     last_error: "str | None" = None
     chip_faults: "tuple[str, ...]" = ()  # a chip's own protections that now hold its FETs off
     chip_stops = 0  # the directions that those stop
+    bms_off: "tuple[str, ...]" = ()  # "charge" and "discharge", if a finished BMS has turned that FET off
     can_balance = False
     has_fets = True  # whether `switch` does anything
     tick_ms = 10  # how often to call `read`
@@ -50,11 +52,18 @@ class FrontEnd:
         """
         raise NotImplementedError
 
+    def hurry(self) -> None:
+        """A reading is past a limit: take the next one sooner, if a `slow` source is waiting to."""
+
     def switch(self, charge: bool, discharge: bool) -> None:
         """Turn a chip's FETs on or off, at once. Call it on a change: the driver retries by itself."""
 
     def clear_chip_faults(self, names: "Collection[str]") -> None:
         """Let the chip try again after these of `chip_faults`. It never does so by itself."""
+
+    def chip_limit(self, fault: str) -> "float | None":
+        """Return the amperes or volts at which the chip raised one of its `chip_faults`, if known."""
+        return None
 
     def report(self) -> dict:
         """Return more fields for the status."""

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Collection
 
     from ubms.frontends.calibration import Correction
+    from ubms.frontends.sense_wires import SenseWires
     from ubms.frontends.source import Source
     from ubms.numeric import Array
 
@@ -72,6 +73,12 @@ def _exists(path: str) -> bool:
     return True
 
 
+def _sense_wires() -> "SenseWires":
+    from ubms.frontends.sense_wires import SenseWires
+
+    return SenseWires()
+
+
 def _take_delivery(sources: "list[Source]", bit: int) -> bool:
     """Return whether all these sources have delivered a quantity. If so, await the next from each."""
     for source in sources:
@@ -98,14 +105,19 @@ class Combined(FrontEnd):
         self.tick_ms = min(source.tick_ms for source in sources)
         self.dead_band_a = self.current_source.dead_band_a
         self.cells = sum(source.cells for source in sources)
+        self.wires = _sense_wires() if self.can_balance and self.cells > 1 else None
         self.current_a = NAN
         self.cell_v = self.raw_v = np.full(self.cells, NAN)  # raw_v is before calibration
         self.gather_temperatures()
+        givers = ([self.current_source], self.voltmeters, self.thermometers)
         current_ms, cells_ms, celsius_ms = [
-            max([0] + [source.stale_ms[quantity] for source in givers])
-            for quantity, givers in enumerate(([self.current_source], self.voltmeters, self.thermometers))
+            max([0] + [source.stale_ms[quantity] for source in group])
+            for quantity, group in enumerate(givers)
         ]
         self.stale_ms = (current_ms, cells_ms, celsius_ms)
+        for bit, group in zip((CURRENT, CELLS, TEMPERATURE), givers):
+            if any(source.is_slow for source in group):
+                self.slow |= bit
 
     def calibrate(self, constants: dict) -> None:
         from ubms.frontends.calibration import Correction
@@ -127,7 +139,7 @@ class Combined(FrontEnd):
                 self.current_a = self.correction.current_a(current_a) if self.correction else current_a
                 fresh |= CURRENT
             if bits & CELLS and _take_delivery(self.voltmeters, CELLS):
-                self.gather_cells()
+                self.gather_cells(now_ms)
                 fresh |= CELLS
             if bits & TEMPERATURE and _take_delivery(self.thermometers, TEMPERATURE):
                 self.gather_temperatures()
@@ -136,12 +148,18 @@ class Combined(FrontEnd):
                 self.gather_trips()
         return fresh
 
-    def gather_cells(self) -> None:
+    def hurry(self) -> None:
+        for source in self.sources:
+            source.hurry()
+
+    def gather_cells(self, now_ms: int) -> None:
         raw_v = self.voltmeters[0].cell_v
         if len(self.voltmeters) > 1:
             raw_v = np.concatenate(tuple(source.cell_v for source in self.voltmeters))
         self.raw_v = raw_v
         self.cell_v = self.correction.cell_v(raw_v) if self.correction else raw_v
+        if self.wires:
+            self.wires.watch(self.cell_v, now_ms)
 
     def gather_temperatures(self) -> None:
         self.temperatures_c = [celsius for source in self.thermometers for celsius in source.temperatures_c]
@@ -167,7 +185,20 @@ class Combined(FrontEnd):
     @property
     def notes(self) -> "tuple[str, ...]":  # type: ignore[override]
         notes = ["%s: %s" % (source.name, note) for source in self.sources for note in source.notes()]
-        return tuple(notes + self.correction.notes() if self.correction else notes)
+        for part in (self.wires, self.correction):
+            if part:
+                notes += part.notes()
+        return tuple(notes)
+
+    @property
+    def bms_off(self) -> "tuple[str, ...]":  # type: ignore[override]
+        return tuple(way for source in self.sources for way in source.bms_off)
+
+    def chip_limit(self, fault: str) -> "float | None":
+        for source in self.sources:
+            if fault in source.faults:
+                return source.limit(fault)
+        return None
 
     def report(self) -> dict:
         fields = {}
@@ -183,6 +214,8 @@ class Combined(FrontEnd):
                 self.restart(source, error)
 
     def balance(self, wanted: "list[int]") -> "Array":
+        if self.wires:
+            wanted = self.wires.allowed(wanted, self.cell_v)
         shares = [0.0] * self.cells
         end = 0
         for source in self.voltmeters:

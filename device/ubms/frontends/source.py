@@ -52,7 +52,7 @@ class Source:
 
     keys: "tuple[str, ...]" = ()  # of its config, besides "type"
     turn_off_keys: "tuple[str, ...]" = ()  # the settings that `turn_off` needs, which a board keeps in flash
-    can_balance = has_fets = False
+    can_balance = has_fets = is_slow = False
     tick_ms = 10
     dead_band_a = 0.0
     stale_ms = (100, 100, 3000)
@@ -64,6 +64,7 @@ class Source:
     temperatures_c: "list[float]"  # NaN at first
     faults: "tuple[str, ...]" = ()  # the chip's own trips
     stops = 0  # and the directions that they stop
+    bms_off: "tuple[str, ...]" = ()  # as in FrontEnd
 
     @classmethod
     def check(cls, section: "Section", wiring: "Wiring") -> dict:
@@ -127,11 +128,18 @@ class Source:
     def steps(self) -> "Steps":
         raise NotImplementedError
 
+    def hurry(self) -> None:
+        """Take the next reading sooner, if it `is_slow`."""
+
     def switch(self, charge: bool, discharge: bool) -> None:
         """Turn the chip's FETs on or off, if it has any."""
 
     def clear_faults(self, names: "Collection[str]") -> None:
         """Clear these of the chip's own trips."""
+
+    def limit(self, fault: str) -> "float | None":
+        """Return the amperes or volts at which the chip raises this trip, if that is known."""
+        return None
 
     def report(self) -> dict:
         """Return more fields for the status."""

@@ -102,9 +102,13 @@ def _pack(status: dict) -> "Iterator[str]":
 
 
 def _health(status: dict) -> "Iterator[str]":
-    outputs, loop = status["outputs"], status["loop"]
-    yield "Outputs  " + ", ".join("%s %s" % (way, "on" if outputs[way] else "OFF") for way in sorted(outputs))
-    yield "Faults   " + (", ".join(status["faults"]) or "none")
+    outputs, loop, bms_off = status["outputs"], status["loop"], status.get("bms_off", ())
+    yield "Outputs  " + ", ".join(
+        "%s %s" % (way, "OFF at the BMS" if way in bms_off else "on" if outputs[way] else "OFF")
+        for way in sorted(outputs)
+    )
+    faults = status["faults"] + ["the BMS has turned %s off" % way for way in bms_off]
+    yield "Faults   " + (", ".join(faults) or "none")
     for detail in status["fault_details"]:
         yield "         " + describe(detail)
     yield "Warnings " + (", ".join(status["warnings"]) or "none")
@@ -116,6 +120,8 @@ def _health(status: dict) -> "Iterator[str]":
             "-" if bms["soc"] is None else "%.0f" % (100 * bms["soc"]),
             alarms,
         )
+    if status.get("fet_temperature_c") is not None:
+        yield "FETs     %s C" % shown(PACK["fet_temperature_c"], status["fet_temperature_c"])
     for name, error in status["errors"].items():
         when = "now" if error["ongoing"] else "earlier"
         yield "Error    %s (%s, %d in all): %s" % (name, when, error["count"], error["last"])

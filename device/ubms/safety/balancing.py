@@ -80,6 +80,9 @@ class Balancer:
         yield
         sampler.disturb(np.zeros(len(cell_v)))
         share = self.front.balance(wanted)
+        if not np.max(share):  # the front end does not trust its sense wires
+            sampler.disturb(None)
+            return False
         sampler.bleed(share * cell_v / self.resistor_ohm)
         yield
         self.bleeding = [index for index, on in enumerate(share) if on]

@@ -38,6 +38,8 @@ PACK = {
     "bad_cells": _SENT,
     "balancing": _SENT,
     "bms": _SENT,
+    "bms_off": _SENT,
+    "fet_temperature_c": Field("C", 1, True),
     "ticks": _SENT,
     "uptime_ms": _SENT,
     "loop": _SENT,

@@ -95,7 +95,7 @@ def test_an_ina_sees_the_current_that_the_dead_band_hides(tmp_path):
 def test_the_jks_password_is_in_no_status_no_printed_line_and_no_file(tmp_path):
     with behind(tmp_path, "jk", telemetry={"interval_s": 0.5}) as (app, bms):
         texts = [json.dumps(app.run(3))]
-        bms.manglers = [lambda reply: reply[:-1] + b"\x00"] * 9
+        bms.manglers = [lambda reply: reply[:-1] + b"\x00"] * 20
         texts.append(json.dumps(app.run(7)))
         assert "damaged" in texts[-1]
         app.ubms.show()

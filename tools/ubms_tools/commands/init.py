@@ -34,6 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OHM",
         help="the current shunt; with a BMS, that of an INA228 to measure the current instead",
     )
+    parser.add_argument(
+        "--probes",
+        type=int,
+        nargs="*",
+        metavar="N",
+        help="which of a BMS's temperature probes are on the cells, from 1 (default: all but the FETs')",
+    )
+    parser.add_argument("--fet-probe", type=int, metavar="N", help="which of them is on the BMS's FETs")
     parser.add_argument("--out", type=Path, default=Path("config.json"), help="default: config.json")
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
@@ -51,14 +59,16 @@ def run(args: argparse.Namespace) -> None:
     advice: list[str] = []
     if args.source != "sim":
         levels = chip_levels(defaults["limits"], defaults["rules"])
-        wanted = Wanted(args.source, document["cells"], args.shunt, levels["cell_min_v"])
+        wanted = Wanted(
+            args.source, document["cells"], args.shunt, levels["cell_min_v"], args.probes, args.fet_probe
+        )
         document["sources"] = _sources(wanted)
         checked = sources.check(document["sources"], document["cells"])
         if harms := hazards.to_chips(checked, levels):
             raise UserError(f"--source {args.source} does not suit this pack: " + "; ".join(harms))
         measurable = _measurable(limits, levels, checked)
         document["limits"] = limits | measurable
-        advice = _advice(args.source, limits, measurable) + _unprotected(checked)
+        advice = _advice(args.source, limits, measurable) + _probe_advice(checked) + _unprotected(checked)
     with replacing(args.out, [Path(args.cell)] if args.cell else []) as scratch:
         config.check(document, folder)
         scratch.write_text(_layout(document), encoding="utf-8")
@@ -69,6 +79,9 @@ def run(args: argparse.Namespace) -> None:
 def _check_flags(args: argparse.Namespace) -> None:
     if args.cell in cell_file.GENERIC and args.capacity is None:
         raise UserError(f"--cell {args.cell} needs --capacity")
+    has_probes = args.source != "sim" and "probes" in drivers.driver(args.source).keys
+    if not has_probes and (args.probes, args.fet_probe) != (None, None):
+        raise UserError(f"--probes and --fet-probe are for a finished BMS, not for --source {args.source}")
     if args.source == "sim":
         if args.shunt is not None:
             raise UserError("--shunt does not apply to --source sim")
@@ -132,6 +145,15 @@ def _advice(kind: str, limits: dict, measurable: dict[str, float]) -> list[str]:
             f"limits.{key} is {amperes:g} A, not {limits[key]:g}, so that its trip is in the sensor's range."
             for key, amperes in measurable.items()
         ),
+    ]
+
+
+def _probe_advice(checked: list[dict]) -> list[str]:
+    return [
+        "Its temperature probes count as the cells'. If one is unused or on the FETs, see --probes and "
+        "--fet-probe."
+        for source in checked
+        if "is_bms" in source and source["probes"] is None and source["fet_probe"] is None
     ]
 
 

@@ -22,6 +22,8 @@ class Wanted:
     cells: int
     shunt_ohm: float | None
     low_v: float  # the cells' under-voltage trip
+    probes: list[int] | None  # of a finished BMS
+    fet_probe: int | None
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ def _ltc6811(wanted: Wanted) -> list[dict]:
 def _bms(wanted: Wanted) -> list[dict]:
     """With a shunt, the current comes from an INA228."""
     bms = {"type": wanted.kind, "uart": _UART, "cells": wanted.cells}
+    probes = {"probes": wanted.probes, "fet_probe": wanted.fet_probe}
+    bms |= {key: value for key, value in probes.items() if value is not None}
     return [bms] if wanted.shunt_ohm is None else [bms, _meter(wanted)]
 
 

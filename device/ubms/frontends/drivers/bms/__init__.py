@@ -8,13 +8,14 @@ from collections import namedtuple
 from micropython import const
 from ulab import numpy as np
 
+from ubms.errors import ConfigError
 from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE
 from ubms.frontends.source import INFINITY, NAN, Source
 from ubms.numeric import TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Collection, Generator
 
     from ubms.files.schema import Section
     from ubms.frontends.source import Place, Steps, Wiring
@@ -24,6 +25,7 @@ Opinion = namedtuple("Opinion", ("soc", "charge", "discharge", "alarms"))
 UNKNOWN = Opinion(None, None, None, None)
 
 _PERIOD_MS = const(995)
+_HURRIED_PERIOD_MS = const(330)
 _STALE_MS = const(6000)  # a JK may take 5 s to answer
 _CHUNK_BYTES = const(128)  # more than arrives in a tick at 115,200 baud
 _KEPT_BYTES = const(512)  # more than the longest reply
@@ -33,17 +35,53 @@ _UNPLUGGED_C = const(-40)  # the bottom of the scale, where an open thermistor r
 _FULL_SCALE = const(0x7FFF)
 
 
+def _check_probes(section: "Section", most: int) -> "list[int] | None":
+    """Return the numbers of the probes that are on the cells, or None for all that the BMS reports."""
+    count = section.integer("thermistors", 0, most, None)
+    probes = section.numbers("probes", 1, most, 0, most, None)
+    if count is not None:
+        if probes is not None:
+            raise ConfigError('%s has both "probes" and "thermistors": keep "probes"' % section.where)
+        probes = range(1, count + 1)
+    if probes is None:
+        return None
+    if any(number % 1 for number in probes) or len(set(probes)) < len(probes):
+        raise section.wrong("probes", "different whole numbers")
+    if section.integer("fet_probe", 1, most, None) in probes:
+        raise ConfigError(
+            '%s is also counted as on the cells: list only the others in "probes"' % section.name("fet_probe")
+        )
+    return [int(number) for number in probes]
+
+
+def _advice_on_probes(probes: "list[int]", fitted: "list[int]", counted: "list[int]") -> str:
+    return (
+        'probe %s reads as if it were not fitted%s. If it is not, give this source "probes": %s; '
+        "if it is, check its plug"
+    ) % (
+        " and ".join(str(number) for number in probes if number not in fitted),
+        ", so it is left out" if counted == fitted else "",
+        fitted,
+    )
+
+
+def _if_plugged(celsius: float) -> float:
+    return celsius if celsius > _UNPLUGGED_C else NAN
+
+
 class SerialBms(Source):
     """Each make has `poll`, `frame_size` and `is_sound`, and these numbers."""
 
     baud: int
     most_cells: int
-    most_thermistors: int
+    most_probes: int
     range_a: float  # what its protocol can express
     # Its `dead_band_a` is the widest that owners report.
 
-    keys = ("uart", "cells", "thermistors", "dead_band_a", "invert")
+    keys = ("uart", "cells", "probes", "fet_probe", "thermistors", "dead_band_a", "invert")
+    is_slow = True
     stale_ms = (_STALE_MS, _STALE_MS, _STALE_MS)
+    unfitted_c = _UNPLUGGED_C  # what a socket with no probe in it reads
     quiet_ms = 25  # the silence that must come before a request
     alarm_names = ""  # from bit 0, with spaces between; "-" for a bit that has no meaning
 
@@ -53,7 +91,8 @@ class SerialBms(Source):
         return {
             "uart": wiring.uart(section, cls.baud),
             "cells": section.integer("cells", 1, cls.most_cells),
-            "thermistors": section.integer("thermistors", 0, cls.most_thermistors, None),
+            "probes": _check_probes(section, cls.most_probes),
+            "fet_probe": section.integer("fet_probe", 1, cls.most_probes, None),
             "dead_band_a": section.number("dead_band_a", 0, 20, cls.dead_band_a),
             "invert": section.boolean("invert", False),
             "cell_range_v": (0.0, 5.0),
@@ -66,12 +105,16 @@ class SerialBms(Source):
         self.kind = settings["type"]
         self.dead_band_a = settings["dead_band_a"]
         self.sign = -1 if settings["invert"] else 1
-        self.thermistors = settings["thermistors"]  # None: as many as it reports
-        self.has_thermistors = self.thermistors != 0
-        self.temperatures_c = [NAN] * (1 if self.thermistors is None else self.thermistors)
+        self.probes, self.fet_probe = settings["probes"], settings["fet_probe"]
+        self.has_thermistors = self.probes != []
+        self.temperatures_c = [NAN] * (1 if self.probes is None else len(self.probes))
+        self.fet_c = NAN
+        self.probe_note = ""
         self.opinion = UNKNOWN
         self.chunk = bytearray(_CHUNK_BYTES)
         self.heard = b""
+        self.is_silent = False  # whether nothing at all came in answer to the last request
+        self.polled_ms = 0  # when the last poll began
 
     def poll(self) -> "Steps":
         """Ask for everything once."""
@@ -86,14 +129,24 @@ class SerialBms(Source):
 
     def steps(self) -> "Steps":
         while True:
-            began_ms = self.since_ms
+            self.polled_ms = self.since_ms
             try:
                 yield from self.poll()
             except OSError:
-                self.opinion = UNKNOWN
+                self.opinion, self.fet_c = UNKNOWN, NAN
                 raise
-            self.wait_ms = max(_PERIOD_MS - self.passed_ms(began_ms), 0)
+            self.wait_ms = max(_PERIOD_MS - self.passed_ms(self.polled_ms), 0)
             yield 0
+
+    def hurry(self) -> None:
+        if not self.failures:
+            self.wait_ms = min(self.wait_ms, max(_HURRIED_PERIOD_MS - self.passed_ms(self.polled_ms), 0))
+
+    def restart(self) -> None:
+        """A silent BMS is asked again at once, so that it is read as soon as it is back."""
+        super().restart()
+        if self.is_silent:
+            self.wait_ms = 0
 
     def passed_ms(self, then_ms: int) -> int:
         return (self.since_ms - then_ms) & TICKS
@@ -114,12 +167,15 @@ class SerialBms(Source):
 
     def ask(self, header: bytes, attempts: tuple) -> "Generator[int, None, bytes]":
         """Send each of `attempts`, a request and the ms to wait, until a frame with `header` arrives."""
-        yield from self.await_quiet()
+        if not self.is_silent:  # after silence there is nothing to drop, and a late reply is welcome
+            yield from self.await_quiet()
+        self.is_silent = False
         for request, wait_ms in attempts:
             self.bus.write(request)
             frame = yield from self.listen(header, wait_ms)
             if frame:
                 return frame
+        self.is_silent = not self.heard
         raise self.no_reply()
 
     def no_reply(self) -> OSError:
@@ -161,6 +217,12 @@ class SerialBms(Source):
         if count != self.cells:
             raise OSError('the BMS has %d cells, but "cells" is %d' % (count, self.cells))
 
+    def note_opinion(self, opinion: Opinion) -> None:
+        """A FET that was off counts as off until the BMS says otherwise, however many replies are lost."""
+        self.opinion = opinion
+        if opinion.charge is not None:
+            self.bms_off = ("charge",) * (not opinion.charge) + ("discharge",) * (not opinion.discharge)
+
     # Each `store` method returns the bit to yield.
 
     def store_current(self, discharge_counts: int, step_a: float) -> int:
@@ -175,12 +237,25 @@ class SerialBms(Source):
         self.cell_v = np.array(millivolts) / 1000
         return CELLS
 
-    def store_temperatures(self, reported_c: "list[float]") -> int:
-        wanted = self.thermistors
-        if wanted is not None:
-            reported_c = (reported_c + [NAN] * wanted)[:wanted]
-        self.temperatures_c = [celsius if celsius > _UNPLUGGED_C else NAN for celsius in reported_c]
+    def store_temperatures(self, reported_c: "list[float]", unused: "Collection[int]" = ()) -> int:
+        """`unused` are the probes that the BMS itself disregards. Unless the config lists them, so do we."""
+        by_number = dict(enumerate(reported_c, 1))
+        if self.fet_probe:
+            self.fet_c = _if_plugged(by_number.get(self.fet_probe, NAN))
+        probes = counted = self.probes
+        if probes is None:
+            probes = [number for number in range(1, len(reported_c) + 1) if number != self.fet_probe]
+            counted = [number for number in probes if number not in unused] or probes
+        self.temperatures_c = [_if_plugged(by_number.get(number, NAN)) for number in counted]
+        fitted = [number for number in probes if self.looks_fitted(by_number.get(number, NAN))]
+        self.probe_note = "" if fitted == probes else _advice_on_probes(probes, fitted, counted)
         return TEMPERATURE if self.has_thermistors else 0
+
+    def looks_fitted(self, celsius: float) -> bool:
+        return celsius > _UNPLUGGED_C and celsius != self.unfitted_c
+
+    def notes(self) -> "list[str]":
+        return [self.probe_note] if self.probe_note else []
 
     def report(self) -> dict:
         soc, charge, discharge, bits = self.opinion
@@ -189,5 +264,13 @@ class SerialBms(Source):
             names = self.alarm_names.split() if bits else []
             alarms = [name for bit, name in enumerate(names) if bits >> bit & 1 and name != "-"]
         return {
-            "bms": {"type": self.kind, "soc": soc, "charge": charge, "discharge": discharge, "alarms": alarms}
+            "bms": {
+                "type": self.kind,
+                "soc": soc,
+                "charge": charge,
+                "discharge": discharge,
+                "alarms": alarms,
+            },
+            "bms_off": list(self.bms_off),
+            "fet_temperature_c": self.fet_c if self.fet_c == self.fet_c else None,
         }

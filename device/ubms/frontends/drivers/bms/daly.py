@@ -39,7 +39,7 @@ class Driver(SerialBms):
 
     baud = 9600
     most_cells = 48
-    most_thermistors = 16
+    most_probes = 16
     range_a = 3000.0
     dead_band_a = 2.5
     alarm_names = (
@@ -75,12 +75,13 @@ class Driver(SerialBms):
         yield self.judge_current(current - _ZERO_CURRENT, state[0] if state else 0)
         data = yield from self.read_list(_CELLS, 2 * cells, 6)
         yield self.store_cells(struct.unpack(">%dH" % cells, data))
-        data = yield from self.read_list(_TEMPERATURES, thermistors if self.has_thermistors else 0, 7)
+        is_wanted = self.has_thermistors or self.fet_probe
+        data = yield from self.read_list(_TEMPERATURES, thermistors if is_wanted else 0, 7)
         yield self.store_temperatures([float(byte - _ZERO_CELSIUS) for byte in data])
         alarms = yield from self.read_if_offered(_ALARMS)
         charge, discharge = (bool(state[1]), bool(state[2])) if state else (None, None)
         bits = int.from_bytes(alarms[:7], "little") if alarms else None
-        self.opinion = Opinion(permille / 1000, charge, discharge, bits)
+        self.note_opinion(Opinion(permille / 1000, charge, discharge, bits))
 
     def judge_current(self, counts: int, direction: int) -> int:
         """Withhold a current that goes against the direction which the BMS itself gives."""

@@ -25,15 +25,18 @@ _BASICS_LAYOUT = ">2shH10sH1sBBBB"
 _BASICS_BYTES = const(23)  # the temperatures follow, and on newer firmware a tail
 _TAIL_BYTES = const(9)
 _COARSE = const(0x80)  # in the FETs' byte or the tail's first: the current is in 100 mA, not 10
+_TOO_COLD = const(0xA0)  # among the alarms
 _ZERO_CELSIUS = const(2731)  # in tenths of a kelvin
 
 
 class Driver(SerialBms):
     baud = 9600
     most_cells = 32
-    most_thermistors = 8
+    most_probes = 8
     range_a = 327.67
     dead_band_a = 1.0
+    unfitted_c = -30
+    has_read = 0  # a bit for each probe that has ever shown anything else
     alarm_names = (
         "cell_over_voltage cell_under_voltage pack_over_voltage pack_under_voltage charge_over_temperature "
         "charge_under_temperature discharge_over_temperature discharge_under_temperature charge_over_current "
@@ -66,11 +69,20 @@ class Driver(SerialBms):
             _BASICS_LAYOUT, data
         )
         self.check_cells(cells)
-        self.opinion = Opinion(percent / 100, bool(fets & 1), bool(fets & 2), alarms)
+        self.note_opinion(Opinion(percent / 100, bool(fets & 1), bool(fets & 2), alarms))
         tail = data[_BASICS_BYTES + 2 * count :]
         # Clones send other tails. JBD's own repeats the charge left.
         has_tail = len(tail) >= _TAIL_BYTES and tail[5] << 8 | tail[6] == left
         is_coarse = (fets | (tail[0] if has_tail else 0)) & _COARSE
         tenths = struct.unpack_from(">%dH" % count, data, _BASICS_BYTES) if count else ()
-        fresh = self.store_temperatures([(value - _ZERO_CELSIUS) / 10 for value in tenths])
+        reported_c = [(value - _ZERO_CELSIUS) / 10 for value in tenths]
+        fresh = self.store_temperatures(reported_c, self.unused_probes(reported_c, alarms))
         return fresh | self.store_current(-charging, 0.1 if is_coarse else 0.01)
+
+    def unused_probes(self, reported_c: "list[float]", alarms: int) -> "list[int]":
+        """Return those that have only ever read -30 C, which does not alarm the BMS: it disregards them."""
+        for number, celsius in enumerate(reported_c, 1):
+            self.has_read |= (celsius != self.unfitted_c) << number
+        if alarms & _TOO_COLD:
+            return []
+        return [number for number in range(1, len(reported_c) + 1) if not self.has_read >> number & 1]

@@ -17,14 +17,15 @@ _HEADER = b"NW"
 _READ_ALL = b"NW\x00\x13\x00\x00\x00\x00\x06\x03\x00\x00\x00\x00\x00\x00\x68\x00\x00\x01\x29"
 _WAKE = b"NW\x00\x13\x00\x00\x00\x00\x01\x03\x00\x00\x00\x00\x00\x00\x68\x00\x00\x01\x24"
 # Requests and the ms to wait after each. A reply to the first may come as late as the last.
-_ATTEMPTS = ((_READ_ALL, 1000), (_WAKE, 300), (_READ_ALL, 1000), (_READ_ALL, 3000))
+_ATTEMPTS = ((_READ_ALL, 500), (_READ_ALL, 400), (_WAKE, 200)) + ((_READ_ALL, 500),) * 8
 
 _FIRST_TAG_AT = const(11)
 _END_BYTES = const(9)
 _TAGS_A_TICK = const(16)
 
 _CELLS = const(0x79)  # the only tag with a length: then each cell's number and millivolts
-_FIRST_PROBE = const(0x81)  # 80 is on the FETs
+_FETS = const(0x80)  # the temperature of a sensor on the board
+_FIRST_PROBE = const(0x81)
 _SECOND_PROBE = const(0x82)
 _CURRENT = const(0x84)
 _PERCENT = const(0x85)
@@ -49,7 +50,7 @@ _HOTTEST_C = const(100)  # larger values count down from 0 °C
 class Driver(SerialBms):
     baud = 115200
     most_cells = 32
-    most_thermistors = 2
+    most_probes = 2
     range_a = 327.67
     dead_band_a = 0.7
     quiet_ms = 100
@@ -78,17 +79,23 @@ class Driver(SerialBms):
         values = yield from _values(tags[end:])
         yield 0
         state, current = values[_STATE], values[_CURRENT]
-        self.opinion = Opinion(values[_PERCENT] / 100, bool(state & 1), bool(state & 2), values[_ALARMS])
+        self.note_opinion(Opinion(values[_PERCENT] / 100, bool(state & 1), bool(state & 2), values[_ALARMS]))
         if values.get(_VERSION):
             discharge = _CHARGING - current if current & _CHARGING else current
         else:
             discharge = current - _OLD_ZERO
+        if _FETS in values and not self.fet_probe:
+            self.fet_c = _celsius(values[_FETS])
         probes = (values[_FIRST_PROBE], values[_SECOND_PROBE])[: values[_PROBES]]
         yield (
             self.store_current(discharge, 0.01)
             | self.store_cells([tags[at] << 8 | tags[at + 1] for at in range(3, end, 3)])
-            | self.store_temperatures([float(c if c <= _HOTTEST_C else _HOTTEST_C - c) for c in probes])
+            | self.store_temperatures([_celsius(value) for value in probes])
         )
+
+
+def _celsius(value: int) -> float:
+    return float(value if value <= _HOTTEST_C else _HOTTEST_C - value)
 
 
 def _values(tags: bytes) -> "Generator[int, None, dict[int, int]]":

@@ -62,13 +62,10 @@ def _channels(groups: int, cells: int) -> "list[int]":
     return channels
 
 
-def _current_trips(overcurrent_mv: float) -> "tuple[int, int]":
-    """The first steps above overcurrent_mv (for 320 ms) and above twice that (for 200 us), or the highest."""
-    wide = overcurrent_mv > 50
-    scale = 2 if wide else 1
-    overcurrent = min(max(int((overcurrent_mv / scale - 8.33) / 2.78 + 1), 0), 15)
-    short_circuit = min(max(int((2 * overcurrent_mv / scale - 22.2) / 11.1 + 1), 0), 7)
-    return wide << 7 | 2 << 3 | short_circuit, 5 << 4 | overcurrent
+def _step_above(wanted_mv: float, lowest_mv: float, step_mv: float, highest: int) -> "tuple[int, float]":
+    """Return the code and the millivolts of the first step above `wanted_mv`, or else of the highest."""
+    code = min(max(int((wanted_mv - lowest_mv) / step_mv + 1), 0), highest)
+    return code, lowest_mv + code * step_mv
 
 
 def _word(data: bytearray, index: int) -> int:
@@ -131,15 +128,36 @@ class Driver(Source):
         self.ntc = settings["ntc"]
         self.boot = settings["boot_pin"] is not None and hal.output(settings["boot_pin"], 0)
         self.voltage_trips_v = (limits["cell_max_v"] + 0.05, limits["cell_min_v"] - 0.1)
-        limit_a = limits.get("discharge_a")
-        self.current_trips = _current_trips(
-            1250 * limit_a * self.shunt_ohm if limit_a and self.shunt_ohm else 100
-        )
+        self.limits: dict[str, float] = {}  # where the chip trips, by fault
+        self.current_trips = self.choose_current_trips(limits.get("discharge_a"))
         self.fets = 0
         self.bleeding = 0  # a bit for each input
         self.tripped = self.to_clear = 0  # bits of the status register
         # Until the chip next measures them, the thermistors' registers may hold the die's temperature.
         self.temperature_cycles = _TEMPERATURE_CYCLES
+
+    def choose_current_trips(self, limit_a: "float | None") -> "tuple[int, int]":
+        """Return the registers for 1.25 times the limit during 320 ms, and for twice that during 200 us."""
+        wanted_mv = 1250 * limit_a * self.shunt_ohm if limit_a and self.shunt_ohm else 100
+        wide = wanted_mv > 50
+        scale = 2 if wide else 1
+        overcurrent, overcurrent_mv = _step_above(wanted_mv, 8.33 * scale, 2.78 * scale, 15)
+        short, short_mv = _step_above(2 * wanted_mv, 22.2 * scale, 11.1 * scale, 7)
+        if self.shunt_ohm:
+            self.limits["chip_overcurrent"] = overcurrent_mv / 1000 / self.shunt_ohm
+            self.limits["chip_short_circuit"] = short_mv / 1000 / self.shunt_ohm
+        return wide << 7 | 2 << 3 | short, 5 << 4 | overcurrent
+
+    def choose_voltage_trips(self) -> "tuple[int, int, int]":
+        """Return the registers for 2 s over and 4 s under. Each holds the middle eight of 14 bits."""
+        over, under = [int((volts - self.offset_v) / self.step_v) >> 4 for volts in self.voltage_trips_v]
+        over, under = min(max(over - 0x200, 0), 255), min(max(under - 0x100, 0), 255)
+        self.limits["chip_overvoltage"] = (0x2008 | over << 4) * self.step_v + self.offset_v
+        self.limits["chip_undervoltage"] = (0x1000 | under << 4) * self.step_v + self.offset_v
+        return 0x50, over, under
+
+    def limit(self, fault: str) -> "float | None":
+        return self.limits.get(fault)
 
     def read(self, register: int, count: int) -> bytearray:
         return self.link.read(self.bus, register, count)
@@ -154,7 +172,7 @@ class Driver(Source):
             yield from self.await_result()
             if self.shunt_ohm:
                 counts = (_word(self.read(_CURRENT, 2), 0) ^ 0x8000) - 0x8000
-                shunt_v = counts * -8.44e-6  # the chip counts charging as positive
+                shunt_v = -counts * 8.44e-6  # the chip counts charging as positive
                 self.current_a = (
                     shunt_v / self.shunt_ohm if abs(shunt_v) < _SHUNT_RANGE_V else shunt_v * INFINITY
                 )
@@ -187,10 +205,7 @@ class Driver(Source):
         gain, offset = self.read(_GAIN1, 2)
         self.step_v = (365 + ((gain & 0x0C) << 1 | self.read(_GAIN2, 1)[0] >> 5)) * 1e-6
         self.offset_v = ((offset ^ 0x80) - 0x80) * 1e-3
-        over, under = [int((volts - self.offset_v) / self.step_v) >> 4 for volts in self.voltage_trips_v]
-        # The chip supplies the top two bits of each. The delays are 2 s over and 4 s under.
-        voltage_trips = (0x50, min(max(over - 0x200, 0), 255), min(max(under - 0x100, 0), 255))
-        for index, value in enumerate(self.current_trips + voltage_trips):
+        for index, value in enumerate(self.current_trips + self.choose_voltage_trips()):
             yield 0
             self.write(_PROTECT + index, value)
         yield 0
