@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ubms.safety.state import Sensors, Trip
 
 _INFINITY = float("inf")
+_CHIP_OVERLOADS = ("chip_short_circuit", "chip_overcurrent")
+_OVERLOADS = ("short_circuit", "discharge_over_current")
 
 
 def _finite(value: "float | None") -> "float | None":
@@ -33,7 +35,13 @@ def of_trip(trip: "Trip", rules: "dict[int, Rule]", front: "FrontEnd") -> "list[
         "cell_v": [_finite(readings.low_v), _finite(readings.high_v)],
         "temperature_c": [_finite(readings.low_c), _finite(readings.high_c)],
     }
-    return [dict(cause(name, rules, readings, trip.sensors, front), **context) for name in trip.names]
+    found = [dict(cause(name, rules, readings, trip.sensors, front), **context) for name in trip.names]
+    for chips_own in found:
+        if chips_own["fault"] in _CHIP_OVERLOADS:
+            for ours in found:  # which the chip's trip raises too, on the chip's evidence
+                if ours["fault"] in _OVERLOADS:
+                    ours.update({key: chips_own[key] for key in ("value", "saturated", "limit")})
+    return found
 
 
 def cause(
@@ -69,6 +77,9 @@ def cause(
     if saturated and span and value:
         value = max(span) if value > 0 else min(span)
     rule = rules.get(faults.bit_of(name))
+    limit = rule.limit if rule else front.chip_limit(name)
+    if name in _CHIP_OVERLOADS and not (limit and value and value >= limit):
+        value, saturated = limit, True  # the chip cut the current before it could be measured
     return {
         "fault": name,
         "sensor": sensor,
@@ -76,7 +87,7 @@ def cause(
         "thermistor": number if sensor == "thermistor" else None,
         "value": _finite(value),
         "saturated": saturated,
-        "limit": _finite(rule.limit) if rule else None,
+        "limit": _finite(limit),
     }
 
 

@@ -67,7 +67,10 @@ def describe(detail: dict) -> str:
     """Return a line for one of the status's "fault_details", or for a trip."""
     sensor, number = detail["sensor"], detail["cell"] or detail["thermistor"]
     text = "%s: %s" % (detail["fault"], "%s %d" % (sensor, number) if number else sensor)
-    if detail["value"] is not None:
+    is_chips_level = detail["saturated"] and sensor == "current" and detail["value"] == detail["limit"]
+    if is_chips_level:
+        text += " beyond the chip's own trip"
+    elif detail["value"] is not None:
         text += (" beyond " if detail["saturated"] else " at ") + _UNITS[sensor] % detail["value"]
     elif detail["saturated"]:
         text += " beyond its range"
