@@ -62,12 +62,18 @@ class Snapshots:
         state, _, lifetime = self.estimation.committed  # read once: a tick can come at any bytecode
         if state is None:
             return _NO_ESTIMATES
-        estimates, outputs = self.estimates, self.protection.outputs
+        estimates, outputs = self.estimates, self._may_flow()
         if estimates.outputs != outputs or lifetime.running_ms - estimates.running_ms > fresh_ms:
             pack, columns = yield from self.estimation.reporting(state, outputs)
             estimates = self.estimates = _Estimates(lifetime.running_ms, outputs, pack, columns)
             yield
         return estimates
+
+    def _may_flow(self) -> "tuple[bool, bool]":
+        """Return whether charge and discharge can flow: both our output and a finished BMS must let it."""
+        charge, discharge = self.protection.outputs
+        bms_off = self.protection.front.bms_off
+        return charge and "charge" not in bms_off, discharge and "discharge" not in bms_off
 
     def _measured(self) -> dict:
         front, estimation = self.protection.front, self.estimation

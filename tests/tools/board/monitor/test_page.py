@@ -72,3 +72,11 @@ def test_faults_are_in_words_text_stays_text_and_old_data_is_called_old(browser,
         page.hear(status_with())
         wait_for(lambda: page.texts("#live"))
     wait_for(lambda: "does not answer" in "".join(page.texts("#stale")))
+
+
+def test_a_fet_that_the_bms_has_opened_is_off(browser, status_with):
+    with closing(Page(browser)) as page:
+        page.hear(status_with(bms_off=["discharge"], fet_temperature_c=41.0))
+        assert wait_for(lambda: page.texts("#limits .off td:first-child")) == ["Discharge OFF at the BMS"]
+        assert page.texts("#alerts .fault") == ["The pack's own BMS has turned discharge off"]
+        assert "41 °C" in page.texts("#pack")[0]

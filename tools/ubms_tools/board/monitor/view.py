@@ -5,6 +5,7 @@ import math
 from rich.text import Text
 
 from ubms_tools.board.link.status import Status
+from ubms_tools.board.monitor.words import bms_off
 
 # Heading, key, scale and decimals of each column of the cells' table.
 _COLUMNS = (
@@ -48,8 +49,12 @@ def one_line(status: Status) -> str:
     stopped = "" if status["running"] else "  STOPPED"
     return (
         f"SOC {100 * status['soc']:5.1f} %  {status['voltage_v']:.3f} V  {status['current_a']:+.3f} A  "
-        f"faults: {', '.join(status['faults']) or 'none'}{warnings}{stopped}"
+        f"faults: {_faults(status) or 'none'}{warnings}{stopped}"
     )
+
+
+def _faults(status: Status) -> str:
+    return ", ".join([*status["faults"], *(f"the BMS has turned {way} off" for way in bms_off(status))])
 
 
 def _number(value: float | None, scale: float, decimals: int) -> str:
@@ -63,7 +68,7 @@ def _line(label: str, *parts: str | tuple[str, str]) -> Text:
 def _summary(status: Status) -> list[Text]:
     lines = _pack(status) if status["cells"] else [_line("Pack", "no valid measurements")]
     if "faults" in status:
-        faults = ", ".join(status["faults"])
+        faults = _faults(status)
         lines.append(_line("Faults", (faults, _ALARM) if faults else ("none", "green")))
         if status.get("warnings"):
             lines[-1].append("   Warnings ", "bold").append(", ".join(status["warnings"]), "yellow")
@@ -80,7 +85,10 @@ def _summary(status: Status) -> list[Text]:
         )
     if bms := status.get("bms"):
         alarms = ", ".join(bms["alarms"] or ()) or "none"
-        lines.append(_line("BMS", f"{bms['type']} says {_number(bms['soc'], 100, 0)} %, alarms: {alarms}"))
+        fet_c = status.get("fet_temperature_c")
+        fets = "" if fet_c is None else f"; FETs at {fet_c:.0f} C"
+        said = f"{bms['type']} says {_number(bms['soc'], 100, 0)} %, alarms: {alarms}{fets}"
+        lines.append(_line("BMS", said))
     for part, error in status.get("errors", {}).items():
         lines.append(_line("Error", (f"{part} ({error['count']}): {error['last']}", "red")))
     if status.get("notes"):
@@ -118,6 +126,8 @@ def _pack(status: Status) -> list[Text]:
 
 
 def _output(status: Status, way: str) -> list[str | tuple[str, str]]:
+    if way in bms_off(status):
+        return [f"{way} ", ("OFF at the BMS", _ALARM)]
     if not status["outputs"][way]:
         return [f"{way} ", ("OFF", _ALARM)]
     limits = [limit for limit in status.get("power", {}).get(way, ()) if limit["seconds"] == 10]

@@ -27,10 +27,21 @@ class Alert(NamedTuple):
     text: str
 
 
+def bms_off(status: Status) -> list[str]:
+    """Return the directions that a finished BMS has turned off. An older board has them only in "bms"."""
+    ways = [way for way in ("charge", "discharge") if status.get("bms", {}).get(way) is False]
+    return status.get("bms_off", ways)
+
+
+def may_flow(status: Status, way: str) -> bool:
+    return status["outputs"][way] and way not in bms_off(status)
+
+
 def alerts(status: Status) -> list[Alert]:
     """Return all that the owner should know of, the gravest first. A newer board's names get through too."""
     details = {detail["fault"]: detail for detail in status.get("fault_details", ())}
     found = [Alert("fault", _fault(name) + _cause(details.get(name))) for name in status.get("faults", ())]
+    found += [Alert("fault", f"The pack's own BMS has turned {way} off") for way in bms_off(status)]
     found += [Alert("warning", _sentence(MEANINGS.get(name, name))) for name in status.get("warnings", ())]
     found += [
         Alert("warning", f"The board's {part.replace('_', ' ')} is failing: {error['last']}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ubms_tools.board.link.status import Status
-from ubms_tools.board.monitor.words import alerts
+from ubms_tools.board.monitor.words import alerts, bms_off, may_flow
 
 Values = dict[str, Any]
 
@@ -84,6 +84,7 @@ PACK = (
     Entity("current", "Current", _field("current_a"), "A", "current", 2),
     Entity("power", "Power", lambda status: status["voltage_v"] * status["current_a"], "W", "power", 1),
     Entity("temperature", "Temperature", _field("temperature_c"), "°C", "temperature", 1),
+    Entity("fet_temperature", "FET temperature", _field("fet_temperature_c"), "°C", "temperature", 1),
     Entity("deliverable_energy", "Deliverable energy", _field("deliverable_wh"), "Wh", "energy_storage", 1),
     Entity("deliverable_charge", "Deliverable charge", _field("deliverable_ah"), "Ah", None, 2),
     Entity("time_to_empty", "Time to empty", _field("time_to_empty_s", scale=1 / 60), "min", "duration", 0),
@@ -97,9 +98,9 @@ PACK = (
     Entity("energy_out", "Energy out", _field("lifetime", "discharged_wh", scale=1e-3), "kWh", "energy", 3),
     Entity("faults", "Faults", _words("fault"), measured=False),
     Entity("warnings", "Warnings", _words("warning"), measured=False),
-    _switch("fault", "Fault", lambda status: status["faults"], "problem"),
-    _switch("charge_allowed", "Charge allowed", _field("outputs", "charge")),
-    _switch("discharge_allowed", "Discharge allowed", _field("outputs", "discharge")),
+    _switch("fault", "Fault", lambda status: status["faults"] or bms_off(status), "problem"),
+    _switch("charge_allowed", "Charge allowed", lambda status: may_flow(status, "charge")),
+    _switch("discharge_allowed", "Discharge allowed", lambda status: may_flow(status, "discharge")),
 )
 CELL = (
     Entity("voltage", "voltage", _field("voltage_v"), "V", "voltage", 3),

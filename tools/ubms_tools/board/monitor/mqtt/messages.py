@@ -49,8 +49,9 @@ class Messages:
     def of(self, status: Status, time_s: float) -> list[Message]:
         measuring = bool(status["cells"]) and "stale" not in status.get("faults", ())
         pack = dict.fromkeys(self._pack) | values(PACK, status, measuring)  # what was announced needs a value
-        if "temperature" not in self._pack and pack.get("temperature") is None:
-            pack.pop("temperature", None)  # a pack without thermistors
+        for key in ("temperature", "fet_temperature"):
+            if key not in self._pack and pack.get(key) is None:
+                pack.pop(key, None)  # the pack has no such thermistor
         self._keep_rising(pack)
         if time_s < self._pack_due_s and all(pack.get(key) == self._pack.get(key) for key in _ALARMS):
             return []

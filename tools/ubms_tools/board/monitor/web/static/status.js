@@ -64,15 +64,18 @@ function showReadings(status) {
     cells.length && `${cells.length} cell${cells.length > 1 ? "s" : ""}`,
     known(status.soh) && `health ${fixed(status.soh, 0, 100)}${doubt} %`,
     known(status.bms?.soc) && `the BMS says ${fixed(status.bms.soc, 0, 100)} % charged`,
+    known(status.fet_temperature_c) && `its FETs are at ${fixed(status.fet_temperature_c, 0)} °C`,
   );
 }
 
 function showLimits(status) {
   const seconds = (status.power?.discharge ?? []).map((limit) => `${limit.seconds} s`);
   const rows = Object.entries({ discharge: "Discharge", charge: "Charge" }).map(([way, name]) => {
-    const on = status.outputs?.[way];
+    const offAtBms = status.bms_off?.includes(way) ?? status.bms?.[way] === false;
+    const on = !offAtBms && status.outputs?.[way];
+    const state = offAtBms ? "OFF at the BMS" : on === undefined ? "–" : on ? "on" : "OFF";
     const limits = (status.power?.[way] ?? []).map((limit) => `${amount(limit.power_w, "W")}\n${amount(limit.current_a, "A")}`);
-    return row("td", [`${name} ${on === undefined ? "–" : on ? "on" : "OFF"}`, ...limits], on === false ? "off" : "");
+    return row("td", [`${name} ${state}`, ...limits], on === false ? "off" : "");
   });
   byId("limits").replaceChildren(row("th", ["Power limits", ...seconds]), ...rows);
 }
