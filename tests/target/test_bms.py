@@ -204,6 +204,14 @@ def test_thermistors_are_as_many_as_it_has_or_as_the_config_says():
             assert front.temperatures_c[1] != front.temperatures_c[1]
 
 
+def test_a_jbds_unused_probe_is_left_out_and_the_fets_probe_is_kept_apart():
+    rig, bms, front = wired("jbd", 4, fet_probe=1)
+    bms.temperatures_c = [60, -30, 20]
+    rig.until(TEMPERATURE)
+    assert near(front.temperatures_c + [front.report()["fet_temperature_c"]], [20, 60], 1e-4)
+    assert '"probes": [3]' in front.notes[0]
+
+
 def test_an_ina_takes_over_the_current():
     for kind in MAKES:
         rig, _, front = wired(kind, 4, {"type": "ina228", "i2c": I2C, "shunt_ohm": 0.001})

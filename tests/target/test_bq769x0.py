@@ -151,6 +151,18 @@ def test_neighbours_never_bleed_together():
     assert not chip.neighbours_bled
 
 
+def test_nothing_bleeds_beside_a_floating_wire():
+    for is_loose_at_first in (True, False):
+        rig, chip, front = pack(2, 7)
+        if not is_loose_at_first:
+            rig.until(CELLS)
+        chip.inputs_v[4] += 0.3  # the top of one group, and the bottom of the next
+        chip.inputs_v[5] -= 0.3
+        rig.run(2)
+        assert "between cells 4 and 5" in front.notes[0]
+        assert near(front.balance([3]), [0] * 7, 0)
+
+
 def test_a_damaged_byte_anywhere_withholds_the_cells():
     for index in (0, 1, 2, 3, 18, 19):
         rig, chip, front = running()
