@@ -312,7 +312,7 @@ class Driver(Source):
             if cell - 1 not in chosen and cell + 1 not in chosen:
                 chosen.append(cell)
         self.bleeding = sum(1 << self.channels[cell] for cell in chosen)
-        return chosen, 0.7
+        return chosen, 0.7  # the chip pauses its bleeders while it measures
 
     def close(self) -> None:
         self.fets = self.bleeding = 0
