@@ -2,7 +2,8 @@
 
 from ubms.estimators.engine import Engine
 from ubms.estimators.gauge.counter import Gauge
-from ubms.estimators.outlook.observers import LoadObserver, RecentObserver
+from ubms.estimators.outlook.load import LoadObserver
+from ubms.estimators.outlook.power import RecentObserver
 from ubms.methods.catalogue import create
 
 TYPE_CHECKING = False

@@ -9,7 +9,6 @@ import numpy as np
 from ubms import cell_file, methods
 from ubms.cell import Cell
 from ubms.estimators.outlook.present import Present
-from ubms.estimators.outlook.recent import drive_of
 from ubms.library.feed import Feed
 from ubms.methods import options
 
@@ -81,7 +80,7 @@ def _model_v(feed: Feed) -> float:
     if own_v is not None:
         return own_v[0]
     present = Present(feed.engine, state)
-    drive = drive_of(state.frame.current_a, state.gauge.branch_a, present.cell.capacity_ah)
+    drive = present.cell.drive(state.frame.current_a, state.gauge.branch_a)
     return present.rest_v(state.soc)[0] - present.drop_v(state.soc, drive)[0]
 
 

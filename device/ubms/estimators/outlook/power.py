@@ -11,11 +11,12 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import HYSTERESIS
-from ubms.estimators.outlook.recent import drive_of
+from ubms.estimators.observer import Observer
+from ubms.estimators.outlook.present import Present
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.estimators.outlook.present import Present
+    from ubms.estimators.engine import State
     from ubms.numeric import Array, Slices
 
 DISCHARGE, CHARGE = 1, -1
@@ -28,89 +29,139 @@ _EDGE_SOC = const(0.013)  # a cell that is nearer still to an end shows it in it
 _LEAST_TRIAL_C = const(0.1)  # below this the resistance no longer depends on the current
 _AGREED = const(0.03)  # a trial current within this share of the result is near enough
 _MOST_TURNS = const(8)
+_SMOOTH_S = const(1.0)  # hides a voltage that trails the current
+_MEAN_S = const(30)
 
-# limit is "voltage", "soc" or "current"; cell counts from 1, and is None for the last.
-Pulse = namedtuple("Pulse", ("current_a", "power_w", "limit", "cell"))
+# cell_v and drive, which is as Cell.drive gives it, are smoothed alike, so that they belong together.
+# mean_a is the current over mean_s, which grows to half a minute.
+Recent = namedtuple("Recent", "cell_v drive mean_a mean_s")
+
+# ohm is each cell's resistance to it. most_a is all that the limits other than the voltage allow, and bound
+# is the tighter of those, "soc" or "current".
+Pulse = namedtuple("Pulse", "way ohm most_a bound")
+
+
+class RecentObserver(Observer):
+    """Follows the last seconds, and reports the power that the pack can give or take."""
+
+    name = "recent"
+
+    def start(self, now: "State", saved: dict) -> Recent:
+        frame = now.screened
+        drive = self.engine.cell.drive(frame.current_a, now.gauge.branch_a)
+        return Recent(frame.cell_v, drive, frame.current_a, 0.001)
+
+    def step(self, own: Recent, now: "State") -> Recent:
+        cell, frame = self.engine.cell, now.screened
+        cell_v, drive = frame.cell_v, cell.drive(frame.current_a, now.gauge.branch_a)
+        share = frame.dt_s / _SMOOTH_S
+        if frame.valid is not None:  # a cell that was not read is taken to move as the others do
+            read, change_v = np.sum(frame.valid), (cell_v - own.cell_v) * frame.valid
+            cell_v = own.cell_v + change_v + (1.0 - frame.valid) * (np.sum(change_v) / max(read, 1))
+            share = share if read else 0.0
+        if share < 1:
+            cell_v = own.cell_v + (cell_v - own.cell_v) * share
+            drive = own.drive + (drive - own.drive) * share
+        mean_s = own.mean_s + frame.dt_s
+        mean_a = own.mean_a + (frame.current_a - own.mean_a) * frame.dt_s / mean_s
+        return Recent(cell_v, drive, mean_a, min(mean_s, _MEAN_S))
+
+    def report(self, now: "State", outputs: tuple) -> "Slices":
+        may_charge, may_discharge = outputs
+        power = Power(Present(self.engine, now))
+        discharge = yield from power.cases(DISCHARGE, may_discharge)
+        charge = yield from power.cases(CHARGE, may_charge)
+        return {"power": {"discharge": discharge, "charge": charge}}
 
 
 class Power:
-    def __init__(self, present: "Present") -> None:
-        self.present = present
-        state = present.state
-        self.emf_v = state.recent.cell_v + present.drop_v(state.soc, state.recent.drive)
-        self.ocv_v = present.cell.ocv(state.soc)
-        self.doubt = present.insight.resistance_sigma() * _SIGMAS / present.resistance + 1.0
+    def __init__(self, present: Present) -> None:
+        self.present, self.ohms = present, present.ohms()
+        self._ocv_v = present.cell.ocv(present.state.soc)
+        self._doubt = present.insight.resistance_sigma() * _SIGMAS / present.resistance + 1.0
 
     def cases(self, way: int, allowed: bool) -> "Slices":
         """Return the status of each length of pulse. None flows unless the output is `allowed` to."""
-        cases, current_a = [], None
+        cases, current_a = [], self.present.cell.capacity_ah
         for seconds in _SECONDS:
-            pulse = Pulse(0.0, 0.0, "output", None)
+            case = {"seconds": seconds, "current_a": 0.0, "power_w": 0.0, "cell": None, "limit": "output"}
             if allowed:
-                pulse = yield from self.most(way, seconds, current_a)
-            current_a, power_w, limit, cell = pulse
-            cases.append(
-                {"seconds": seconds, "current_a": current_a, "power_w": power_w, "cell": cell, "limit": limit}
-            )
+                relaxed_v = self.relaxed_v(self.present.state, seconds)
+                pulse = yield from self.largest(way, seconds, relaxed_v, current_a)
+                case.update(self._described(pulse, relaxed_v))
+                current_a = self.current_a(pulse, relaxed_v)
+            cases.append(case)
         return cases
 
-    def most(self, way: int, seconds: int, trial_a: "float | None" = None) -> "Slices":
+    def relaxed_v(self, state: "State", seconds: int) -> "Array":
+        """Return where each cell would be after so long without load. `state` may be a little later."""
+        left = self.present.cell.drive(0.0, self._kept(seconds) * state.gauge.branch_a)
+        return state.recent.cell_v + np.dot(state.recent.drive - left, self.ohms)
+
+    def largest(self, way: int, seconds: int, relaxed_v: "Array", trial_a: float) -> "Slices":
         """Return the largest Pulse that keeps within the limits. A good `trial_a` only saves time."""
-        yield
-        present = self.present
-        limits, rated_ah = present.engine.limits, present.cell.capacity_ah
-        if way == DISCHARGE:
-            limit_v, limit_soc, limit_a = limits["cell_min_v"], limits["soc_min"], limits["discharge_a"]
-        else:
-            limit_v, limit_soc, limit_a = limits["cell_max_v"], limits["soc_max"], limits["charge_a"]
-        room_ah = (present.state.soc - limit_soc) * present.capacity_ah * way
-        bound = min((np.min(room_ah) * 3600 / seconds, "soc", room_ah), (limit_a, "current", None))
-        kept = np.exp(-float(seconds) / present.cell.tau_s)  # of each branch's current
-        relaxed_v = self._relaxed_v(kept)
-        low_a, high_a = _LEAST_TRIAL_C * rated_ah, bound[0]
-        trial_a = rated_ah if trial_a is None else trial_a
+        most_a, bound = min(
+            (np.min(self._room_ah(way)) * 3600 / seconds, "soc"),
+            (self.present.limits["discharge_a" if way == DISCHARGE else "charge_a"], "current"),
+        )
+        least_a = _LEAST_TRIAL_C * self.present.cell.capacity_ah
+        low_a, high_a = least_a, most_a
         for turn in range(_MOST_TURNS):
             yield
             trial_a = max(min(trial_a, high_a), low_a)
-            ohm = self._step_v(trial_a * way, seconds, kept, self.doubt) / (trial_a * way)
-            knee_v = self._knee_v(way, trial_a * seconds / 3600)
-            ohm = np.maximum(ohm + knee_v / trial_a, 1e-9)
-            cell_a = (relaxed_v - limit_v) * (way / _MARGIN) / ohm
-            current_a, limit, by_cell = min((np.min(cell_a), "voltage", cell_a), bound)
-            if abs(max(current_a, _LEAST_TRIAL_C * rated_ah) - trial_a) <= _AGREED * trial_a:
+            step_v = self.step_v(trial_a * way, seconds, self._doubt) * way
+            ohm = np.maximum((step_v + self._knee_v(way, trial_a * seconds / 3600)) / trial_a, 1e-9)
+            pulse = Pulse(way, ohm, most_a, bound)
+            current_a = self.current_a(pulse, relaxed_v)
+            if abs(max(current_a, least_a) - trial_a) <= _AGREED * trial_a:
                 break
             # Near either end the OCV is so steep that the turns overshoot: then halve what is left.
             low_a, high_a = (trial_a, high_a) if current_a > trial_a else (low_a, trial_a)
-            overshot = turn and not low_a < current_a < high_a and limit == "voltage"
+            overshot = turn and not low_a < current_a < high_a and current_a < most_a
             trial_a = (low_a * high_a) ** 0.5 if overshot else current_a
-        current_a = max(current_a, 0.0)
-        power_w = (np.sum(relaxed_v) - np.sum(ohm) * current_a * way) * current_a
-        return Pulse(current_a, power_w, limit, None if by_cell is None else int(np.argmin(by_cell)) + 1)
+        return pulse
 
-    def voltage_after(self, current_a: float, seconds: int) -> "Array":
-        """Where a pulse takes each cell, without any margin."""
-        kept = np.exp(-float(seconds) / self.present.cell.tau_s)
-        return self._relaxed_v(kept) - self._step_v(current_a, seconds, kept, 1.0)
+    def current_a(self, pulse: Pulse, relaxed_v: "Array") -> float:
+        return max(min(np.min(self._cell_a(pulse, relaxed_v)), pulse.most_a), 0.0)
 
-    def _knee_v(self, way: int, passed_ah: float) -> "Array":
-        """How much further the OCV would move if each cell were as near its end as it may be."""
-        present = self.present
-        ocv, soc, moved = present.cell.ocv, present.state.soc, passed_ah * way / present.capacity_ah
-        end = np.clip(soc - moved - present.state.soc_sigma * (way * _SOC_SIGMAS), _EDGE_SOC, 1 - _EDGE_SOC)
-        return np.maximum((ocv(end + moved) - ocv(end) - self.ocv_v + ocv(soc - moved)) * way, 0.0)
-
-    def _relaxed_v(self, kept: "Array") -> "Array":
-        present = self.present
-        left = drive_of(0.0, kept * present.state.gauge.branch_a, present.cell.capacity_ah)
-        return self.emf_v - present.drop_v(present.state.soc, left)
-
-    def _step_v(self, current_a: float, seconds: int, kept: "Array", doubt: "Array") -> "Array":
-        """How far a constant current takes each cell's voltage down from there."""
+    def step_v(self, current_a: float, seconds: int, doubt: "Array" = 1.0) -> "Array":
+        """Return how far below `relaxed_v` a constant current takes each cell."""
         present = self.present
         cell, passed_ah = present.cell, current_a * seconds / 3600
         end = present.state.soc - passed_ah / present.capacity_ah
-        step_v = present.drop_v(end, drive_of(current_a, (1.0 - kept) * current_a, cell.capacity_ah))
+        drop_v = present.drop_v(end, cell.drive(current_a, (1.0 - self._kept(seconds)) * current_a))
         # Hysteresis is taken to have all its way still to go.
         turned = min(max(cell.hysteresis_rate * passed_ah / cell.capacity_ah, -2.0), 2.0)
-        step_v += cell.at(end, present.table[HYSTERESIS]) * turned
-        return step_v * doubt + self.ocv_v - cell.ocv(end)
+        hysteresis_v = cell.at(end, present.table[HYSTERESIS]) * turned
+        return (drop_v + hysteresis_v) * doubt + self._ocv_v - cell.ocv(end)
+
+    def _described(self, pulse: Pulse, relaxed_v: "Array") -> dict:
+        """Return the current and power, the limit that sets them, and the cell that meets it."""
+        current_a, cell_a = self.current_a(pulse, relaxed_v), self._cell_a(pulse, relaxed_v)
+        power_w = (np.sum(relaxed_v) - np.sum(pulse.ohm) * current_a * pulse.way) * current_a
+        limit = "voltage" if np.min(cell_a) < pulse.most_a else pulse.bound
+        cell = int(np.argmin(cell_a if limit == "voltage" else self._room_ah(pulse.way))) + 1
+        return dict(
+            current_a=current_a, power_w=power_w, limit=limit, cell=None if limit == "current" else cell
+        )
+
+    def _cell_a(self, pulse: Pulse, relaxed_v: "Array") -> "Array":
+        """Return the current that takes each cell to its voltage limit."""
+        limit_v = self.present.limits["cell_min_v" if pulse.way == DISCHARGE else "cell_max_v"]
+        return (relaxed_v - limit_v) * (pulse.way / _MARGIN) / pulse.ohm
+
+    def _room_ah(self, way: int) -> "Array":
+        present = self.present
+        limit = present.limits["soc_min" if way == DISCHARGE else "soc_max"]
+        return (present.state.soc - limit) * present.capacity_ah * way
+
+    def _knee_v(self, way: int, passed_ah: float) -> "Array":
+        """Return how much further the OCV would move if each cell were as near its end as it may be."""
+        present = self.present
+        ocv, soc, moved = present.cell.ocv, present.state.soc, passed_ah * way / present.capacity_ah
+        end = np.clip(soc - moved - present.state.soc_sigma * (way * _SOC_SIGMAS), _EDGE_SOC, 1 - _EDGE_SOC)
+        return np.maximum((ocv(end + moved) - ocv(end) - self._ocv_v + ocv(soc - moved)) * way, 0.0)
+
+    def _kept(self, seconds: int) -> "Array":
+        """Return the share of each branch's current that is left after so long."""
+        return np.exp(-float(seconds) / self.present.cell.tau_s)

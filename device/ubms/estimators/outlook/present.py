@@ -3,8 +3,8 @@
 from ulab import numpy as np
 
 from ubms.cell import R0, SLOW_S
-from ubms.estimators import insight
 from ubms.frame import Rc
+from ubms.numeric import stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,30 +15,40 @@ _LEAST_SWING_V = 0.2  # no part of a cell holds all its charge within less than 
 
 
 class Present:
+    """The estimator scales each cell's resistances by one factor, and its slow branches' by another."""
+
     def __init__(self, engine: "Engine", state: "State") -> None:
-        self.engine, self.state = engine, state
-        self.cell = cell = engine.cell
-        estimator = engine.estimator
-        self.capacity_ah, self.resistance, self.offset_a = estimator.health(state.gauge)
-        self.insight = insight.of(estimator, state.gauge)
+        self.cell, self.limits, self.state = engine.cell, engine.limits, state
+        self.capacity_ah, self.resistance, self.offset_a = engine.estimator.health(state.gauge)
+        self.insight = engine.estimator.insight(state.gauge)
         self.core_c = state.frame.temperature_c + self.insight.warmer_k
-        self.table = cell.table(self.core_c)
-        slow_from = 2 + sum(tau_s < SLOW_S for tau_s in cell.tau_s)
-        self.ohms = self.table[R0:]
-        self.is_slow = np.array([float(row >= slow_from) for row in range(len(self.ohms))])
+        self.table = self.cell.table(self.core_c)
+        self._is_slow = self.cell.drive(0.0, (self.cell.tau_s >= SLOW_S) * 1.0)
+
+    def steady_drive(self, current_a: float) -> "Array":
+        return self.cell.drive(current_a, np.full(len(self.cell.tau_s), current_a))
+
+    def voltage(self, soc: "Array", drive: "Array") -> "Array":
+        """Return each cell's voltage under a drive, as Cell.drive gives one."""
+        return self.rest_v(soc) - self.drop_v(soc, drive)
 
     def rest_v(self, soc: "Array", index: "int | None" = None) -> "Array":
-        """The voltage without polarisation. `soc` has a value for each cell, or any number for one."""
+        """`soc` has a value for each cell, or else any number of them for the cell at `index`."""
         return self.insight.rest_v(soc, self.table, index)
 
     def drop_v(self, soc: "Array", drive: "Array", index: "int | None" = None) -> "Array":
-        """The polarisation under a drive, as `recent` describes one. `soc` is as for `rest_v`."""
+        """`soc` is as for `rest_v`."""
         fast, slow = self.resistance, self.insight.slow_resistance
         if index is not None:
             fast, slow = fast[index], slow[index]
-        drop_v = self.cell.at(soc, np.dot(drive, self.ohms)) * fast
-        drop_v += self.cell.at(soc, np.dot(drive * self.is_slow, self.ohms)) * (slow - fast)
-        return drop_v
+        slow_drive, drop_v = drive * self._is_slow, self.cell.drop_v
+        return drop_v(soc, self.table, drive - slow_drive) * fast + drop_v(soc, self.table, slow_drive) * slow
+
+    def ohms(self) -> "Array":
+        """Return the matrix that turns any drive into each cell's drop at the present SOC."""
+        factors = (self.insight.slow_resistance if slow else self.resistance for slow in self._is_slow)
+        curves = self.table[R0:]
+        return stack([self.cell.at(self.state.soc, curve) * factor for curve, factor in zip(curves, factors)])
 
     def circuit(self) -> Rc:
         """Return the identifier's parameters, or else the cell file's at the learned resistance."""

@@ -7,7 +7,6 @@ from support.rig import BareGauge
 from ubms import cell_file
 from ubms.cell import HYSTERESIS, R0, SHIFT, relax
 from ubms.estimators.gauge import gauge_start
-from ubms.estimators.outlook.recent import drive_of
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ubms_shim.ulab import numpy as ulab
@@ -53,7 +52,7 @@ def test_a_first_swing_of_lfp_hysteresis_is_not_taken_for_lost_capacity(soc):
         soc, side = soc + moved, min(side + moved * cell.hysteresis_rate, 1.0)
         branch_a = relax(branch_a, cell.tau_s, current_a, 60.0)
         added_v = table[SHIFT] + table[HYSTERESIS] * side
-        added_v -= ulab.dot(drive_of(current_a, branch_a, 10), table[R0:])
+        added_v -= ulab.dot(cell.drive(current_a, branch_a), table[R0:])
         there = ulab.array([soc])
         frame = Frame(60.0, current_a, cell.ocv(there) + cell.at(there, added_v), 25.0, None, 0.0, None)
         state = state or finish(
