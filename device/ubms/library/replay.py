@@ -1,16 +1,13 @@
 """Runs the engine over the rows of a log, on a desktop or a board."""
 
-from collections import namedtuple
-
+from micropython import const
 from ulab import numpy as np
 
 from ubms import methods
-from ubms.estimators.outlook.ahead import deliverable
-from ubms.estimators.outlook.power import CHARGE, DISCHARGE, Power
-from ubms.estimators.outlook.present import Present, physical
-from ubms.estimators.outlook.recent import drive_of
-from ubms.estimators.readout import doubts, found, soh_sigma, usable
+from ubms.estimators import readout
+from ubms.estimators.outlook.present import physical
 from ubms.library.feed import Feed
+from ubms.library.shared import Forecast, Model
 from ubms.numeric import finish
 
 TYPE_CHECKING = False
@@ -19,7 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ubms.cell import Cell
-    from ubms.estimators.soh.charge_curve import Model
+    from ubms.estimators.soh import charge_curve
     from ubms.numeric import Array
 
 _COLUMNS = (
@@ -27,15 +24,10 @@ _COLUMNS = (
     "discharge_10s_a charge_10s_a"
 )
 _LATER_COLUMNS = "deliverable_ah deliverable_wh soh_sigma warnings"  # after a pack's
-# Forecasts cost more to work out than all the rest of a row, so fast rows share them.
-_POWER_S = 1.95
-_FORECAST_S = 3.95  # as the gauge's checks; in between, the deliverable charge is counted down
-_SOONEST_S = 0.95  # when the estimator has news
-_NEW_PEAK = 1.02  # times the last: news too
-_NEAR_V = 0.15  # as is a new low this near the cut-off
-
-# What was worked out at this soc, soc_sigma and load. circuit and health are runs of columns.
-Forecast = namedtuple("Forecast", "soc soc_sigma load circuit health charge_ah mean_v soh_sigma doubts")
+_CELL_COLUMNS = "r0_ohm resistance_growth soh soh_sigma"
+_POWER_S = const(1.95)  # for which fast rows share the power
+_MODEL_S = const(3.95)  # and the model, as the gauge checks it
+_SOONEST_S = const(0.95)  # when the estimator has corrected that
 
 
 class Replay(Feed):
@@ -45,88 +37,76 @@ class Replay(Feed):
         cells: int,
         estimator: "dict | None" = None,
         soc: "float | None" = None,
-        soh_model: "Model | None" = None,
+        soh_model: "charge_curve.Model | None" = None,
         dead_band_a: float = 0.0,
+        limits: "dict | None" = None,
+        each_cell: bool = False,
     ) -> None:
-        super().__init__(methods.build(cell, cells, estimator, None, soh_model, dead_band_a), cells, soc)
+        """`each_cell` adds every cell's resistance and health to the columns."""
+        engine = methods.build(cell, cells, estimator, limits, soh_model, dead_band_a)
+        super().__init__(engine, cells, soc)
+        numbers = range(1, cells + 1)
         self.columns = _COLUMNS.split()
         if cells > 1:
-            self.columns += ["weakest_cell"] + ["cell%d_soc" % (k + 1) for k in range(cells)]
+            self.columns += ["weakest_cell"] + ["cell%d_soc" % number for number in numbers]
         self.columns += _LATER_COLUMNS.split()
-        self.columns += [name for name, _ in found(self.engine, finish(self.engine.start(self.last))[0])]
-        self.power_age_s = self.forecast_age_s = 0.0
-        self.power_a = [cell.capacity_ah] * 2
-        self.forecast: Any = None
+        self.columns += [name for name, _ in readout.found(engine, finish(engine.start(self.last))[0])]
+        if each_cell:
+            self.columns += [
+                "cell%d_%s" % (number, name) for name in _CELL_COLUMNS.split() for number in numbers
+            ]
+        self._each_cell, self._model_age_s, self._power_age_s = each_cell, 0.0, 0.0
+        self._model: Any = None
+        self._forecast: Any = None
 
     def row(
         self, dt_s: float, current_a: float, cell_v: list, temperature_c: float, gap_s: float = 0.0
     ) -> list:
         """Take in a row `dt_s` after the last one, and return a value for each of `columns`."""
-        waited_s = _FORECAST_S if self.blind else dt_s
+        waited_s = np.inf if self.blind else dt_s
         self.take(dt_s, current_a, cell_v, temperature_c, gap_s)
-        state, case = self.state, self.state.sensors.case
-        self.power_age_s += waited_s
-        self.forecast_age_s += waited_s
-        due = self.forecast_age_s >= _FORECAST_S or self._has_news()
-        if due or self.power_age_s >= _POWER_S:
-            self._find_power()
-        if due:
-            self._make_forecast()
-        forecast, rc = self.forecast, getattr(state.gauge, "rc", None)
-        circuit = _means(physical(rc, self.engine.cell.capacity_ah)) if rc else forecast.circuit
-        values = circuit + [self._model_v()] + forecast.health + self.power_a
-        soc = [min(max(one, 0.0), 1.0) for one in state.soc.tolist()]
-        drawn_ah = (forecast.soc[0] - state.soc[0]) * self.present.capacity_ah[0]
-        left_ah = max(forecast.charge_ah - drawn_ah, 0.0) if forecast.charge_ah else 0.0
-        warnings = (case.seen.now if case else 0) | forecast.doubts
-        later = [left_ah, left_ah * forecast.mean_v, forecast.soh_sigma, warnings]
-        later += _means([column for _, column in found(self.engine, state)])
-        if len(soc) == 1:
-            return [soc[0], state.soc_sigma[0]] + values + later
-        pack_soc, sigma, _, _, weakest, _ = usable(state, self.present.capacity_ah)
-        return [pack_soc, sigma] + values + [weakest + 1] + soc + later
-
-    def _has_news(self) -> bool:
-        now, then = self.state, self.forecast
-        if now.load.lowest is not then.load.lowest:
-            spare_v = now.load.lowest.low_v - self.engine.limits["cell_min_v"]
-            if spare_v < _NEAR_V and then.charge_ah:
-                return True
-        return self.forecast_age_s >= _SOONEST_S and (
-            now.soc_sigma is not then.soc_sigma or now.load.peak[0] > _NEW_PEAK * then.load.peak[0]
+        self._renew(waited_s)
+        state, model, forecast = self.state, self._model, self._forecast
+        usable = readout.usable(state, model.present.capacity_ah)
+        rc = getattr(state.gauge, "rc", None)  # an identifier's changes with every row
+        rc = rc and physical(rc, self.engine.cell.capacity_ah)
+        values = [usable.soc, usable.soc_sigma] + (_means(rc) if rc else forecast.circuit)
+        values += [self._model_v()] + model.health + self._power_a
+        if self.engine.cells > 1:
+            values += [usable.weakest + 1] + np.clip(state.soc, 0.0, 1.0).tolist()
+        left_ah = forecast.left_ah(state)
+        values += [left_ah, left_ah * forecast.mean_v, model.soh_sigma, state.warnings | model.doubts]
+        values += _means(column for _, column in readout.found(self.engine, state))
+        return (
+            values + (rc or forecast.rc).r0_ohm.tolist() + model.cell_health() if self._each_cell else values
         )
 
-    def _find_power(self) -> None:
-        self.present = Present(self.engine, self.state)
-        self.rest_v = np.sum(self.present.rest_v(self.state.soc))
-        power, ways = Power(self.present), zip((DISCHARGE, CHARGE), self.power_a)
-        self.power_a = [finish(power.most(way, 10, last_a)).current_a for way, last_a in ways]
-        self.power_age_s = 0.0
-
-    def _make_forecast(self) -> None:
-        engine, state, present = self.engine, self.state, self.present
-        charge_ah, energy_wh = finish(deliverable(present))
-        soh = np.min(present.capacity_ah) / engine.cell.capacity_ah
-        self.forecast = Forecast(
-            state.soc,
-            state.soc_sigma,
-            state.load,
-            _means(present.circuit()),
-            [soh, np.mean(present.resistance) - 1, np.mean(present.offset_a)],
-            charge_ah,
-            energy_wh / charge_ah if charge_ah else 0.0,
-            soh_sigma(engine, state, present.capacity_ah),
-            doubts(engine, state),
+    def _renew(self, dt_s: float) -> None:
+        """Work out again whatever is out of date `dt_s` after the last row."""
+        state, model, forecast = self.state, self._model, self._forecast
+        self._model_age_s += dt_s
+        self._power_age_s += dt_s
+        corrected = self._model_age_s >= _MODEL_S or (
+            self._model_age_s >= _SOONEST_S and state.soc_sigma is not model.present.state.soc_sigma
         )
-        self.forecast_age_s = 0.0
+        if forecast:
+            forecast.age_s += dt_s
+        outdated = dt_s == np.inf or forecast.load_is_new(state)
+        if corrected or outdated:
+            self._model, self._model_age_s = Model(self.engine, state), 0.0
+            if outdated or forecast.pack_has_moved(self._model.present):
+                trials_a = self._power_a if forecast else [self.engine.cell.capacity_ah] * 2
+                self._forecast, self._power_age_s = Forecast(self._model.present, trials_a), np.inf
+        if self._power_age_s >= _POWER_S:
+            self._power_a, self._power_age_s = self._forecast.power_a(state), 0.0
 
     def _model_v(self) -> float:
         state = self.state
         own_v = getattr(getattr(state.gauge, "method", None), "model_v", None)
         if own_v is not None:
             return np.sum(own_v)
-        drive = drive_of(state.frame.current_a, state.gauge.branch_a, self.engine.cell.capacity_ah)
-        return self.rest_v - np.sum(self.present.drop_v(state.soc, drive))
+        drive = self.engine.cell.drive(state.frame.current_a, state.gauge.branch_a)
+        return self._model.rest_v - np.dot(drive, self._forecast.pack_ohms)
 
 
 def _means(columns: "Iterable[Array]") -> list:
