@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.log_files import PLAIN, SAMPLES, assert_samples, hms, read, table, word, workbook
 from ubms_tools.errors import UserError
-from ubms_tools.logs import tables
+from ubms_tools.logs import limits
 
 HOME = "Time (s),Current (A),Voltage (V)"
 ROWS = [HOME.split(","), *((s.t, s.i, s.v) for s in SAMPLES)]
@@ -139,7 +139,7 @@ def test_counter_that_contradicts_a_stated_unit_is_warned_of(tmp_path, capsys):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_size_limit_holds_for_compressed_files_too(pack, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_TEXT_MB", 1)
+    monkeypatch.setattr(limits, "MAX_TEXT_MB", 1)
     with pytest.raises(UserError, match="limit of 1 MB"):
         read(tmp_path, pack(PLAIN.encode() * 3000))
 

@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 
 import numpy as np
 
 DAY_S = 86400.0
+_EPOCH = datetime(1970, 1, 1)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 _DURATION = re.compile(
     r"(?:(?P<days>\d+)(?:\s*d(?:ays?)?,?\s*|[-. :](?=\d+:\d+:\d\d?(?!\d))))?"
     r"(?P<hours>\d+):(?P<minutes>\d+):(?P<seconds>\d+(?:[.,]\d*)?(?:e-\d+)?)(?::(?P<ms>\d{3}))?"
@@ -54,8 +57,15 @@ def parse_times(texts: Sequence[str], last_field_s: float = 1.0) -> np.ndarray:
 
 def parse_dates(texts: Sequence[str], day_first: bool) -> np.ndarray:
     """Seconds since 1970. Spreadsheets write midnight as the date alone."""
+    if all(map(_ISO.match, texts)):
+        with suppress(ValueError):
+            return np.array([_since_1970(datetime.fromisoformat(text)) for text in texts])
     texts = [text if ":" in text else f"{text} 00:00" for text in texts]
     return np.array([_seconds(text, 1.0, day_first) if has_date(text) else math.nan for text in texts])
+
+
+def _since_1970(moment: datetime) -> float:
+    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
 def _seconds(text: str, last_field_s: float, day_first: bool) -> float:
@@ -83,14 +93,13 @@ def _since_midnight(match: re.Match[str]) -> float:
 def _midnight(date: str, day_first: bool) -> float:
     from dateutil import parser
 
-    epoch = datetime(1970, 1, 1)
     if len(re.findall(r"\d+|[a-z]+", date)) < (2 if re.search("[a-z]", date) else 3) and not re.fullmatch(
         r"\d{8}", date
     ):
         return math.nan
     try:
         year_first = re.match(r"\d{4}", date)
-        day = parser.parse(date, default=epoch, dayfirst=day_first and not year_first, ignoretz=True)
+        day = parser.parse(date, default=_EPOCH, dayfirst=day_first and not year_first, ignoretz=True)
     except (ValueError, ArithmeticError):
         return math.nan
-    return (day - epoch).total_seconds()
+    return (day - _EPOCH).total_seconds()

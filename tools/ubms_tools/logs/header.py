@@ -1,13 +1,14 @@
 """Finding the table of samples in a file: its header, its first rows, and the sheets it goes on in."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 
 from ubms_tools.errors import UserError
 from ubms_tools.logs.clocks import is_time
+from ubms_tools.logs.limits import LONGEST_FIELD, PastLimit
 from ubms_tools.logs.logger import Logger
 from ubms_tools.logs.loggers import identify
 from ubms_tools.logs.names import meanings, squash, unit_named
@@ -18,6 +19,8 @@ from ubms_tools.logs.tables import Row, Table
 
 MAX_HEADER_LINES = 2000
 SAMPLE_ROWS = 200
+_MOST_SEARCHED_CHARACTERS = 2_000_000
+_TELLING_FIELDS = 50  # so many tell a sample from a header
 _STANDS_FOR = {"clock": "time", "step_time": "time", "cell": "voltage"}
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # but not a spreadsheet's #VALUE!
 _TOTALS = re.compile(r"(grand )?totals?:?|sum(me)?|average|mean", re.IGNORECASE)
@@ -33,13 +36,13 @@ class Header:
     sample: list[list[str]]  # the first rows of numbers, padded to the width of the names
     indent: int  # in a nested export, the leading fields that only the summary rows fill
     logger: Logger
+    sample_line: int  # of the first row below the header, whose names may take several lines
 
-    def rows(self) -> Iterator[Row]:
+    def body(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Whatever is below the header, but for blank rows, comments, totals and summary rows."""
-        with closing(self.table.rows()) as rows:
-            for row in rows:
-                if row[0] > self.number and _is_filled(row[1]) and not any(row[1][: self.indent]):
-                    yield row
+        for row in rows:
+            if row[0] > self.number and is_filled(row[1]) and not any(row[1][: self.indent]):
+                yield row
 
 
 def find_headers(tables: list[Table], options: LogOptions) -> list[Header]:
@@ -52,6 +55,8 @@ def find_headers(tables: list[Table], options: LogOptions) -> list[Header]:
     for table in reshape(tables, options):
         try:
             found = _search(table, options)
+        except PastLimit:
+            raise
         except UserError as error:  # perhaps only because this is the wrong delimiter
             failure = failure or error
             continue
@@ -87,7 +92,7 @@ def roles_named(fields: list[str], options: LogOptions) -> set[str]:
 
 
 def is_value(text: str) -> bool:
-    return is_number(text) or (":" in text and is_time(text))
+    return len(text) <= LONGEST_FIELD and (is_number(text) or (":" in text and is_time(text)))
 
 
 def position_of(wanted: str, names: list[str]) -> int | None:
@@ -124,8 +129,7 @@ def _continuing(headers: list[Header]) -> list[Header]:
 
 def _search(table: Table, options: LogOptions) -> tuple[tuple[int, int], Header] | None:
     """The most header-like row, scored by the required columns it names and then by its width."""
-    with closing(table.rows()) as source:
-        rows = [row for row in islice(source, MAX_HEADER_LINES + SAMPLE_ROWS) if any(row[1])]
+    rows = _top_rows(table)
     numbered = all(options.columns.get(role, [""])[0].isdecimal() for role in REQUIRED)
     best = None
     for position, (number, fields) in enumerate(rows):
@@ -147,6 +151,18 @@ def _search(table: Table, options: LogOptions) -> tuple[tuple[int, int], Header]
         ):
             best = score, _header(table, rows[: position + 1], below)
     return best
+
+
+def _top_rows(table: Table) -> list[Row]:
+    """The rows in which to look for a header and its first samples, with long text cut short."""
+    rows, characters = [], 0
+    with closing(table.rows()) as source:
+        for number, fields in islice(source, MAX_HEADER_LINES + SAMPLE_ROWS):
+            if any(fields):
+                rows.append((number, [text[: LONGEST_FIELD + 1] for text in fields]))
+            if (characters := characters + len(fields) + sum(map(len, fields))) > _MOST_SEARCHED_CHARACTERS:
+                break
+    return rows
 
 
 def _heads(names: list[str], below: list[Row], options: LogOptions) -> bool:
@@ -172,20 +188,22 @@ def _header(table: Table, top: list[Row], below: list[Row]) -> Header:
     sample = [
         fields + [""] * (len(names) - len(fields))
         for _, fields in below
-        if _is_filled(fields) and _is_sample(fields) and not any(fields[:indent])
+        if is_filled(fields) and _is_sample(fields) and not any(fields[:indent])
     ]
     for index, name in enumerate(names[1:]):
         if sample and squash(name) in ("unit", "units"):  # Maccor's auxiliary channels
             units[index] = sample[0][index + 1]
     logger = identify(names, "\n".join(" ".join(fields) for _, fields in above), sample)
-    return Header(table, number, names, units, sample, indent, logger)
+    sample_line = next((line for line, _ in below if line > number), number + 1)
+    return Header(table, number, names, units, sample, indent, logger, sample_line)
 
 
-def _is_filled(fields: list[str]) -> bool:
+def is_filled(fields: list[str]) -> bool:
     return any(fields) and not _COMMENT.match(fields[0]) and not _TOTALS.fullmatch(fields[0].strip())
 
 
 def _is_sample(fields: list[str]) -> bool:
+    fields = list(islice(filter(None, fields), _TELLING_FIELDS))
     values = sum(map(is_value, fields))
     return values >= 2 and values >= sum(bool(meanings(text)) for text in fields if len(text) > 3)
 

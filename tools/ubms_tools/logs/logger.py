@@ -23,6 +23,7 @@ class Field:
     factor: float = 1.0  # one count of the column, in `unit`
     rank: int = 0
     unknown: float = math.nan  # what it writes for no reading
+    size_only: bool = False  # its sign says something else
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Logger:
     states: dict[str, int] = field(default_factory=dict)  # codes: 1 for discharge, -1 for charge
     void: dict[str, str] = field(default_factory=dict)  # a column, and values that mark a row as no reading
     channel: str = ""  # a column that tells one battery from another
+    row_needs: str = ""  # "current" or "voltage": a row without it is of other things, and is left out
+    unnamed_fields: int = 0  # its rows may have so many more fields than its header
     refusal: str = ""  # why it cannot be read
 
     # Its conventions.
@@ -100,9 +103,9 @@ class Logger:
             return Column(index, name, role, *general[role]) if role in general else None
         if own.role != role:
             return None
-        if stated := stated_unit(name, role):
-            return Column(index, name, role, stated, own.rank, unknown=own.unknown)
-        return Column(index, name, role, own.unit, own.rank, own.factor, own.unknown)
+        stated = stated_unit(name, role)
+        unit, factor = (stated, 1.0) if stated else (own.unit, own.factor)
+        return Column(index, name, role, unit, own.rank, factor, own.unknown, own.size_only)
 
 
 def positions(pattern: str, names: Sequence[str]) -> list[int]:

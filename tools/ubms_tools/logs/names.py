@@ -7,6 +7,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ubms_tools.logs.limits import LONGEST_FIELD
+
 
 @dataclass(frozen=True)
 class Column:
@@ -17,6 +19,7 @@ class Column:
     rank: int = 0  # of two columns with one role, the lower rank is used
     factor: float = 1.0  # one count of the column, in `unit`
     unknown: float = math.nan  # what the logger writes for no reading
+    size_only: bool = False  # its sign says something else
 
     def __str__(self) -> str:
         return f"'{self.name}'"
@@ -161,6 +164,8 @@ def squash(name: str) -> str:
 @lru_cache(maxsize=4096)
 def meanings(name: str) -> dict[str, tuple[str | None, int]]:
     """The unit and rank of a column of this name, for each role it could have."""
+    if len(name) > LONGEST_FIELD:
+        return {}
     if name.lower().startswith("sensor."):
         return sensor_meanings(name)
     key = squash(name)

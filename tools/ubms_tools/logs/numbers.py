@@ -59,18 +59,19 @@ def file_decimal(texts: Iterable[str], delimiter: str | None) -> str:
     raise UserError("numbers such as 1,234 can be read two ways: give --decimal point or --decimal comma")
 
 
-def parse_numbers(texts: Sequence[str], decimal: str, suffix: str = "") -> np.ndarray:
+def parse_numbers(texts: Sequence[str] | np.ndarray, decimal: str, suffix: str = "") -> np.ndarray:
     """A column of numbers, each perhaps followed by `suffix`. A field without digits is NaN."""
     try:
         values = np.array(texts if decimal == "." else [_swap_marks(text) for text in texts], dtype=float)
     except ValueError:
         has_decimals = any(decimal in text for text in texts)
-        values = np.empty(len(texts))
-        for position, text in enumerate(texts):
+        parsed = {}
+        for text in dict.fromkeys(texts):  # a column that is mostly empty, or "none", has few different texts
             try:
-                values[position] = _parse(text, decimal, suffix, has_decimals)
+                parsed[text] = _parse(text, decimal, suffix, has_decimals)
             except ValueError:
-                raise BadField(position, "is not a number") from None
+                raise BadField(list(texts).index(text), "is not a number") from None
+        values = np.array([parsed[text] for text in texts], dtype=float)
     values[np.abs(values) > _OVERLOAD] = math.nan
     return values
 

@@ -9,20 +9,19 @@ import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
-from datetime import date, datetime
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, Any
+from typing import IO
 
 from ubms_tools.errors import UserError
+from ubms_tools.logs import limits, workbooks
 
-MAX_TEXT_MB = 1000
-MAX_WORKBOOK_MB = 100  # a sheet is held in memory whole
 _HEAD_BYTES = 1 << 16
-_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BEST_RATIO = 1040
 _FLIGHT_LOGS = {b"ULog\x01": "ulog2csv -m battery_status", b"H Product:Blackbox": "blackbox_decode"}
+JSON_ARRAY = re.compile(r"\s*\[\s*\{")
 DELIMITERS = ",\t;| "
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -74,11 +73,12 @@ def open_tables(path: Path) -> Iterator[list[Table]]:
                 raise UserError(
                     f"this is a flight controller's binary log: make a CSV file of it with {advice}"
                 )
-        is_workbook = head.startswith(_WORKBOOK_MAGIC)
-        _check_size(file.seek(0, io.SEEK_END), MAX_WORKBOOK_MB if is_workbook else MAX_TEXT_MB)
-        if is_workbook:
-            yield _sheets(file)
+        size = file.seek(0, io.SEEK_END)
+        if head.startswith(workbooks.MAGIC):
+            limits.check_size(size, limits.MAX_WORKBOOK_MB)
+            yield [Table(rows, sheet=name) for name, rows in workbooks.sheets(file).items()]
         else:
+            limits.check_size(size, limits.MAX_TEXT_MB)
             texts = [partial(_lines, file, encoding) for encoding in _encodings(head)]
             yield [
                 Table(partial(_text_rows, lines, delimiter), delimiter, lines=lines)
@@ -94,12 +94,14 @@ def _head(file: IO[bytes]) -> bytes:
     return head
 
 
-def _check_size(size: int, limit_mb: int) -> None:
-    if size > limit_mb * 1e6:
-        raise UserError(f"the file is larger than the limit of {limit_mb} MB: split it")
-
-
 def _unzip(source: IO[bytes], target: IO[bytes]) -> IO[bytes]:
+    # The last four bytes state the size. In a file that is cut short they are noise, which shows in a
+    # ratio that deflate cannot reach.
+    size = source.seek(0, io.SEEK_END)
+    source.seek(max(size - 4, 0))
+    if (stated := int.from_bytes(source.read(), "little")) < _BEST_RATIO * size:
+        limits.check_size(stated, limits.MAX_TEXT_MB, "the file is cut short, or what it expands to")
+    source.seek(0)
     try:
         return _copy(gzip.GzipFile(fileobj=source), target)
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
@@ -109,7 +111,7 @@ def _unzip(source: IO[bytes], target: IO[bytes]) -> IO[bytes]:
 def _copy(source: IO[bytes] | gzip.GzipFile, target: IO[bytes]) -> IO[bytes]:
     while block := source.read(1 << 20):
         target.write(block)
-        _check_size(target.tell(), MAX_TEXT_MB)
+        limits.check_size(target.tell(), limits.MAX_TEXT_MB)
     return target
 
 
@@ -133,7 +135,21 @@ def _encodings(head: bytes) -> tuple[str, ...]:
 def _lines(file: IO[bytes], encoding: str) -> Generator[str, None, None]:
     with open(file.fileno(), encoding=encoding, errors="replace", closefd=False) as text:
         text.seek(0)
-        yield from (line.replace("\0", "") for line in text)
+        is_array = JSON_ARRAY.match(text.read(100))
+        text.seek(0)
+        most, number = limits.MAX_LINE_CHARACTERS, 0
+        while line := text.readline(most):
+            number += 1
+            while len(line) >= most and not line.endswith("\n"):
+                # An array of JSON objects may be all on one line, so it is broken after an object.
+                end = line.rfind("}") + 1 if is_array else 0
+                if not end and not line.endswith("\0"):  # a card's file may end in a long run of zeros
+                    raise limits.long_line(number)
+                if end:
+                    yield line[:end]
+                line = line[end:].replace("\0", "")
+                line += text.readline(most - len(line))
+            yield line.replace("\0", "")
 
 
 def _text_rows(lines: Lines, delimiter: str) -> Generator[Row, None, None]:
@@ -141,47 +157,22 @@ def _text_rows(lines: Lines, delimiter: str) -> Generator[Row, None, None]:
         yield from split_rows(source, delimiter)
 
 
-def split_rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
+def split_rows(lines: Iterator[str], delimiter: str, first: int = 1) -> Iterator[Row]:
+    """`first` is the number of the first line."""
     if delimiter == " ":  # keep a unit in brackets with its name
         lines = (re.sub(r"(?<=\w) (?=[(\[])", "", line.strip().replace("\t", " ")) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     swallowed_row = re.compile(rf"\n.*(?:{re.escape(delimiter)}\s*[-+]?\d.*){{2}}")
-    number = 1
+    number = first
     try:
         for fields in reader:
-            if reader.line_num > number and any(map(swallowed_row.search, fields)):
+            if first + reader.line_num > number + 1 and any(map(swallowed_row.search, fields)):
                 raise UserError(f"line {number}: a quotation mark is never closed")
             if len(fields) == 1 and delimiter in fields[0]:  # a spreadsheet quoted the whole line
                 fields = fields[0].split(delimiter)
+            if len(fields) > limits.MAX_COLUMNS:
+                fields = limits.within_columns(fields, len(fields) - fields.count(""), f"line {number}")
             yield number, fields
-            number = reader.line_num + 1
+            number = first + reader.line_num
     except csv.Error as error:
         raise UserError(f"line {number}: not a row of a table ({error})") from error
-
-
-def _sheets(file: IO[bytes]) -> list[Table]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def rows(name: str) -> Generator[Row, None, None]:
-        try:
-            sheet = workbook.get_sheet_by_name(name)
-        except CalamineError as error:
-            raise UserError(f"sheet '{name}' is damaged: {error}") from error
-        if sheet.height:
-            for number, cells in enumerate(sheet.iter_rows(), 1):
-                yield number, [_cell_text(cell) for cell in cells]
-
-    file.seek(0)
-    try:
-        workbook = CalamineWorkbook.from_filelike(file)
-    except CalamineError as error:
-        raise UserError(f"not a workbook that can be read ({error}): export it as CSV") from error
-    return [Table(partial(rows, name), sheet=name) for name in workbook.sheet_names]
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, datetime) and cell.year <= 1900:  # a duration of over a day, formatted as a date
-        cell -= datetime(1899, 12, 31)
-    if type(cell) is date:  # midnight comes as a date alone
-        return f"{cell} 00:00:00"
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -9,6 +9,7 @@ from ubms_tools.logs.shapes import history, json_lines, labels, monitor, records
 from ubms_tools.logs.tables import DELIMITERS, Table
 
 _HEAD_LINES = 300
+_LINE_START = 1000  # so many characters show what kind of line it is
 
 
 def reshape(tables: list[Table], options: LogOptions) -> list[Table]:
@@ -27,6 +28,7 @@ def _shapes(tables: list[Table]) -> Iterator[tuple[float, Table]]:
         with closing(lines()) as source:
             head = list(islice(filter(str.strip, source), _HEAD_LINES))
         yield json_lines.share(head), json_lines.table(lines)
+        head = [line[:_LINE_START] for line in head]
         yield labels.share(head), labels.table(lines)
         stamped = monitor.share(head)
         yield from ((stamped, monitor.table(lines, delimiter)) for delimiter in DELIMITERS)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ubms_tools.logs.names import meanings
 from ubms_tools.logs.shapes import monitor, named
-from ubms_tools.logs.tables import Lines, Table
+from ubms_tools.logs.tables import JSON_ARRAY, Lines, Table
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _NOT_FINITE = re.compile(r"(?<=[:,\[ ])-?(nan|inf)(?=\s*[,\]}])")  # as MicroPython spells them
@@ -41,7 +41,7 @@ def table(lines: Lines) -> Table:
 
 
 def _is_array(head: list[str]) -> bool:
-    return bool(re.match(r"\s*\[\s*\{", "".join(line[:100] for line in head[:5])))
+    return bool(JSON_ARRAY.match("".join(line[:100] for line in head[:5])))
 
 
 def _items(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
@@ -89,7 +89,7 @@ def _flatten(name: str, value: Any, in_list: bool = False) -> Iterator[tuple[str
 
 @lru_cache(maxsize=4096)
 def _is_measured(name: str) -> bool:
-    return bool(meanings(name) or meanings(name.rpartition(".")[2]))
+    return bool((meanings(name).keys() | meanings(name.rpartition(".")[2]).keys()) - {"soc"})
 
 
 def _titles(names: list[str]) -> list[str]:

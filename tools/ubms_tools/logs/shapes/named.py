@@ -5,11 +5,10 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import cache
 
-from ubms_tools.errors import UserError
+from ubms_tools.logs.limits import MAX_COLUMNS, PastLimit
 from ubms_tools.logs.tables import DAMAGED, Row, Table
 
 Sample = tuple[int, dict[str, str]]  # its first line, and its values by name: none if it is damaged
-_MOST_NAMES = 5000
 
 
 def table(
@@ -23,8 +22,8 @@ def table(
         with closing(samples()) as source:
             for number, values in source:
                 counts.update(values.keys())
-                if len(counts) > _MOST_NAMES:
-                    raise UserError(f"line {number}: over {_MOST_NAMES} different names, so this is no log")
+                if len(counts) > MAX_COLUMNS:
+                    raise PastLimit(f"line {number}: more names than the limit of {MAX_COLUMNS:,} columns")
         return list(counts)
 
     def rows() -> Generator[Row, None, None]:
