@@ -5,6 +5,7 @@ names no line when it does fail. With one parser, the desktop and the board acce
 """
 
 import json
+import os
 
 from ubms.errors import ConfigError
 
@@ -12,6 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_LARGEST = 1000000  # bytes: a hundred times any config, cell file or model
 _DEEPEST = 8  # a board's stack is small
 _WORDS = {b"true": True, b"false": False, b"null": None}
 _WINDOWS_1252 = "€?‚ƒ„…†‡ˆ‰Š‹Œ?Ž??‘’“”•–—˜™š›œ?žŸ"  # noqa: RUF001  (0x80 to 0x9F; the rest is Latin-1)
@@ -20,6 +22,7 @@ _WINDOWS_1252 = "€?‚ƒ„…†‡ˆ‰Š‹Œ?Ž??‘’“”•–—˜�
 def read(path: str) -> bytes:
     """Return a file's bytes. Where ubms is frozen into the firmware, its presets are in a module."""
     try:
+        _check_size(os.stat(path)[6])
         with open(path, "rb") as file:
             return file.read()
     except OSError as error:
@@ -35,11 +38,9 @@ def read(path: str) -> bytes:
 def load(path: str, kind: str, version: int = 1) -> dict:
     """Return the document in `path`, which must be an "ubms-<kind>" of at most `version`."""
     try:
-        raw = read(path)
+        return check_format(parse(read(path)), kind, version)
     except OSError as error:
         raise ConfigError("cannot read %s: %s" % (path, getattr(error, "strerror", None) or error))
-    try:
-        return check_format(parse(raw), kind, version)
     except ConfigError as error:
         raise ConfigError("%s: %s" % (path, error))
 
@@ -62,6 +63,7 @@ def check_format(document: "Any", kind: str, version: int = 1) -> dict:
 
 def parse(raw: bytes) -> "Any":
     """Parse strict JSON in UTF-8, UTF-16 or a Windows code page."""
+    _check_size(len(raw))
     parser = _Parser(_as_utf8(raw))
     if not parser.peek():
         raise ConfigError("the file is empty")
@@ -69,6 +71,11 @@ def parse(raw: bytes) -> "Any":
     if parser.peek():
         raise parser.unexpected("the end of the file")
     return value
+
+
+def _check_size(size: int) -> None:
+    if size > _LARGEST:
+        raise ConfigError("the file is larger than the limit of 1 MB")
 
 
 def _as_utf8(raw: bytes) -> bytes:
