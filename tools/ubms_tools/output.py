@@ -53,7 +53,7 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
 
 def note(text: str) -> None:
     """Tell the user something on standard error, which keeps standard output for results."""
-    print(text, file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def printable(text: str) -> str:

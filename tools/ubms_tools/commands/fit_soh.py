@@ -9,7 +9,7 @@ from ubms_tools.errors import UserError
 from ubms_tools.fitting.soh.charges import Charge, find_charges
 from ubms_tools.fitting.soh.fit import METHODS, Fit, fit_model, to_json
 from ubms_tools.logs import add_log_arguments, log_options, read_log
-from ubms_tools.output import note, replacing
+from ubms_tools.output import note, printable, replacing
 from ubms_tools.progress import track
 from ubms_tools.statistics import rms
 
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     with replacing(args.out, args.logs) as scratch:
         logs = [_charges(path, args) for path in track(args.logs, "reading")]
         fit = fit_model(logs, args.capacity, args.method)
-        source = {"source": "ubms fit-soh on " + ", ".join(path.name for path in args.logs)}
+        source = {"source": "ubms fit-soh on " + ", ".join(printable(path.name) for path in args.logs)}
         scratch.write_text(to_json(fit.document | source), encoding="utf-8")
     for reason, count in fit.left_out.items():
         note(f"left out {count} of the charges: {reason}")

@@ -71,8 +71,6 @@ def run(args: argparse.Namespace) -> None:
                     if report:
                         plots.add(batch)
                     advance(len(batch.time_s))
-            if report:
-                plots.write(
-                    report, f"Replay of {args.log.name} with {Path(args.cell).name}", summary.sentences()
-                )
     note("\n".join(summary.sentences()))
+    if report:  # last, so that its failure loses nothing else
+        plots.write(report, f"Replay of {args.log.name} with {Path(args.cell).name}", summary.sentences())
