@@ -38,6 +38,11 @@ class Channels:
                     f"WARNING: {typical_v:.4g} V is unlikely for {layout.logger.name}: "
                     "export the log with a program of the firmware's own version"
                 )
+        if layout.voltage and layout.voltage.doubt and "voltage" not in options.columns:
+            notes.append(
+                f"WARNING: {layout.voltage} may be {layout.voltage.doubt}: "
+                "if so, name the battery's with --column voltage=NAME"
+            )
         if options.series and self._cells and options.series != len(self._cells):
             raise UserError(f"--series is {options.series}, but the log has {len(self._cells)} cell columns")
 
@@ -95,6 +100,8 @@ class Channels:
             self._notes.append(f"left out {span(columns)}: not cells that add up to the pack's voltage")
             return []
         cells = self._volts(columns)
+        if dead := [column for column in columns if not np.any(self._overview[column.index] > 0)]:
+            self._notes.append(f"WARNING: no voltage above 0 in {span(dead)}")
         levels = np.array([self._typical[cell.column] * cell.scale for cell in cells])
         if len(cells) > 1 and np.all(np.diff(levels) > 0.5 * levels[0]) and levels[0] > 1 and not adds_up:
             raise UserError(

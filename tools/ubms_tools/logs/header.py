@@ -139,6 +139,8 @@ def _search(table: Table, options: LogOptions) -> tuple[tuple[int, int], Header]
                 return (len(REQUIRED), len(names)), _header(table, [(number - 1, names)], rows[position:])
             continue
         score = (len(roles_named(fields, options)), len(fields))
+        if best and number == best[1].number and score[0] < len(REQUIRED):  # that header's row of units
+            continue
         if not score[0] or len(fields) < 2:
             continue
         below = rows[position + 1 : position + 1 + SAMPLE_ROWS]

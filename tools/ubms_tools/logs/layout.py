@@ -12,6 +12,7 @@ from ubms_tools.logs.loggers import HOME_MADE
 from ubms_tools.logs.names import Column, meanings, squash, stated_unit, unit_named
 from ubms_tools.logs.numbers import is_number, split_number
 from ubms_tools.logs.options import UNITS, LogOptions
+from ubms_tools.logs.repeats import Repeats, choose_set, is_alike
 
 _PLAIN = ("time_s", "current_a", "voltage_v", "temperature_c")
 
@@ -31,6 +32,7 @@ class Layout:
     aids: dict[str, Column]  # by role: step, cycle, soc and the charge counters; and the plain log's extras
     more_currents: list[Column]  # of further loads on the battery
     far_side: Column | None  # the voltage on the other side of the shunt
+    notes: list[str]
 
     @property
     def has_conventions(self) -> bool:
@@ -86,6 +88,7 @@ def choose_columns(header: Header, options: LogOptions) -> Layout:
         aids=aids,
         more_currents=[] if "current" in options.columns else columns.all("more_current"),
         far_side=columns.one("far_side") if on_shunt else None,
+        notes=list(filter(None, [columns.repeats.note])),
     )
     used = [column.index for column in (time, *layout.measurements())]
     if twice := [index for index in used if used.count(index) > 1]:
@@ -99,9 +102,14 @@ class _Candidates:
     def __init__(self, header: Header, options: LogOptions) -> None:
         self.header = header
         self.options = options
+        self.chosen: dict[str, list[int]] = {}
+        self.repeats = Repeats()
+        currents = self.all("current")
         self.chosen = {
             role: [self._position(role, name) for name in names] for role, names in options.columns.items()
         }
+        alike = [each for each in currents if is_alike(each.name, currents[0].name)]
+        self.repeats = choose_set(header, alike, next(iter(self.chosen.get("current", [])), None))
 
     def all(self, role: str) -> list[Column]:
         """In order of preference."""
@@ -117,7 +125,7 @@ class _Candidates:
                     replace(own, rank=0) if own else Column(index, name, "clock" if is_clock else role, unit)
                 )
         else:
-            taken = {index for indices in self.chosen.values() for index in indices}
+            taken = {index for indices in self.chosen.values() for index in indices} | self.repeats.hidden
             for index, name in enumerate(names):
                 spellings = (f"{name} {units[index]}".strip(), name) if name and index not in taken else ()
                 found += list(filter(None, (logger.column(index, each, role) for each in spellings)))[:1]
@@ -125,6 +133,8 @@ class _Candidates:
 
     def best(self, role: str) -> list[Column]:
         found = self.all(role)
+        if role == "voltage" and self.header.logger.row_needs:  # it may list sensors that are not there
+            found = [column for column in found if self._has_readings(column)] or found
         return [column for column in found if column.rank == found[0].rank]
 
     def one(self, role: str) -> Column | None:
@@ -136,6 +146,9 @@ class _Candidates:
 
     def first_text(self, column: Column) -> str:
         return next(filter(None, (row[column.index].strip() for row in self.header.sample)), "")
+
+    def _has_readings(self, column: Column) -> bool:
+        return any(re.search("[1-9]", row[column.index]) for row in self.header.sample)
 
     def _position(self, role: str, name: str) -> int:
         index = position_of(name, self.header.names)
@@ -184,7 +197,7 @@ def _time_columns(columns: _Candidates) -> tuple[Column | None, Column | None, C
     time = columns.one("time")
     if time and time.rank > 1 and not time.unit and readable:  # a bare 'T' is rather a temperature
         time = None
-    time = time or next(iter([each for each in readable if each.rank == 0] or readable), None)
+    time = time or _finest(columns, readable)
     time = time or next(iter(columns.all("step_time")), None)
     if time is None:
         return None, None, None
@@ -195,6 +208,19 @@ def _time_columns(columns: _Candidates) -> tuple[Column | None, Column | None, C
             if each != time and all(":" not in day and has_date(f"{day} {text}") for day in days):
                 return time, each, None
     return time, None, next((each for each in dated or readable if each.index != time.index), None)
+
+
+def _finest(columns: _Candidates, clocks: list[Column]) -> Column | None:
+    """The first clock, unless another one with dates tells more of the rows apart."""
+    calendars = [each for each in clocks[1:] if _is_calendar(columns.first_text(each))]
+    sample = columns.header.sample
+    return max(
+        clocks[:1] + calendars, key=lambda each: len({row[each.index] for row in sample}), default=None
+    )
+
+
+def _is_calendar(text: str) -> bool:
+    return has_date(text) or bool(re.fullmatch(r"\d{10}(\d{3})?([.,]\d*)?", text))  # or Unix time
 
 
 def _in_order(cells: list[Column], chosen: bool) -> list[Column]:

@@ -23,7 +23,9 @@ class Field:
     factor: float = 1.0  # one count of the column, in `unit`
     rank: int = 0
     unknown: float = math.nan  # what it writes for no reading
+    highest: float = math.inf  # a larger reading is garbled
     size_only: bool = False  # its sign says something else
+    doubt: str = ""  # what it may be instead, which the user is warned of
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class Logger:
     positive: str | None = None  # "charge" or "discharge"; None if that is up to whoever wired it
     signed: bool = True  # False if some versions write only the size of the current
     time_of_day: bool = False  # its count of time starts again at midnight
+    local_time: bool = False  # its clock goes back an hour when summer time ends
     restarts: bool = False  # its count of time starts again at each reset
     shortest_hole_s: float = SHORTEST_S
 
@@ -105,7 +108,9 @@ class Logger:
             return None
         stated = stated_unit(name, role)
         unit, factor = (stated, 1.0) if stated else (own.unit, own.factor)
-        return Column(index, name, role, unit, own.rank, factor, own.unknown, own.size_only)
+        return Column(
+            index, name, role, unit, own.rank, factor, own.unknown, own.highest, own.size_only, own.doubt
+        )
 
 
 def positions(pattern: str, names: Sequence[str]) -> list[int]:

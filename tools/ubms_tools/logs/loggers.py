@@ -170,6 +170,78 @@ _PX4 = Logger(
     positive="discharge",
 )
 
+_GARBLED = 1000.0  # a weak radio link lets through readings of millions of amperes or volts
+# OpenTX writes the same. Each column is a sensor that the radio has found, or one of its own sticks.
+_EDGETX = Logger(
+    "EdgeTX",
+    ("date", "time", "txbatv|(rxbt|btrx|vfas)v"),
+    fields=(
+        Field("clock", "date", rank=1),
+        Field("time", "time", rank=1),
+        Field("current", "(curr?|cour|current)a", "A", highest=_GARBLED),
+        Field("current", "(esca|ecur|esccurrent)a", "A", rank=1, highest=_GARBLED),
+        Field("current", "(curr?|cour|current)ma", "mA", rank=1),
+        Field("voltage", "(vfas|vbat|batt?|volt|voltage)v", "V", unknown=0, highest=_GARBLED),
+        Field("voltage", "(cels|escv|evin|escvoltage)v", "V", rank=1, unknown=0, highest=_GARBLED),
+        # Over CRSF this is the flight battery. A FrSky receiver reports its own supply.
+        Field("voltage", "(rxbt|btrx)v", "V", rank=2, unknown=0, highest=_GARBLED),
+        Field("counter", r"[a-z]{3,4}mah", "mAh"),
+        Field("soc", "bat%+", "%"),
+    ),
+    only_fields=True,
+    row_needs="voltage",  # it writes zeros while the link is down
+    positive="discharge",
+)
+_EDGETX_FRSKY = replace(
+    _EDGETX,
+    signature=(*_EDGETX.signature, "rssidb"),
+    fields=tuple(
+        replace(each, doubt="the receiver's own supply") if each.rank == 2 else each
+        for each in _EDGETX.fields
+    ),
+)
+
+_LEAFSPY = Logger(
+    "LeafSpy",
+    ("gids", "packvolts", "packamps"),
+    fields=(
+        Field("clock", "epochtime"),
+        Field("clock", "datetime", rank=1),  # local, and without its seconds once a spreadsheet has saved it
+        Field("current", "packamps", "A"),
+        Field("voltage", "packvolts", "V", unknown=0),
+        Field("cell", r"cp\d+", "mV", unknown=0, size_only=True),  # negative while the cell is being balanced
+        Field("temperature", r"packt\dc", "C"),
+        Field("temperature", r"packt\df", "F", rank=1),
+        Field("soc", "soc", factor=1e-6),
+    ),
+    only_fields=True,
+    row_needs="voltage",
+    unnamed_fields=4,
+    positive="discharge",
+)
+
+# The chargers and inverters have a voltage and a current too, but each only its own share.
+_MONITOR, _SYSTEM = r"batterymonitor\d+", r"systemoverview\d+(battery)?"
+_VRM = Logger(
+    "Victron VRM",
+    ("timestamp", rf"({_MONITOR}|{_SYSTEM}|solarcharger\d+)\w+"),
+    fields=(
+        Field("clock", "timestamp"),
+        Field("current", f"{_MONITOR}currenta?", "A"),
+        Field("current", f"{_SYSTEM}currenta?", "A", rank=1),
+        Field("voltage", f"{_MONITOR}voltagev?", "V"),
+        Field("voltage", f"{_SYSTEM}voltagev?", "V", rank=1),
+        Field("temperature", rf"{_MONITOR}(battery)?temperature\W*[cf]?", "C"),
+        Field("temperature", rf"{_SYSTEM}temperature\W*[cf]?", "C", rank=1),
+        Field("soc", f"{_MONITOR}stateofcharge%?", "%"),
+        Field("soc", f"{_SYSTEM}(soc|stateofcharge)%?", "%", rank=1),
+    ),
+    only_fields=True,
+    row_needs="current",  # an alarm, or an hour's totals, gets a row of its own
+    positive="charge",
+    local_time=True,
+)
+
 _HOME_ASSISTANT = Logger(
     "Home Assistant",
     ("lastchanged|lastupdated", r"sensor\w+"),
@@ -218,6 +290,10 @@ LOGGERS = (
     _blackbox(("vbat",), 0.01, r"INAV ([2-9]|\d\d)", name="INAV"),
     _BLACKBOX_UNKNOWN,
     _PX4,
+    _EDGETX_FRSKY,
+    _EDGETX,
+    _LEAFSPY,
+    _VRM,
     _HOME_ASSISTANT,
     _BDF,
     _tester(
@@ -230,6 +306,7 @@ LOGGERS = (
     _tester("Bitrode", "loop(counter1)?", "mode", units=_SI),
     _tester("Novonix", "runtimeh", "potentialv"),
     _tester("Neware", "datapoint|record(id|index|number)", "(cur|current)m?a", signed=False),
+    _tester("Overkill Solar", "loadedreadingunixtime", "unloadedreadingunixtime", units=_SI),
     _INA219,
     _INA219_PYTHON,
 )

@@ -7,7 +7,9 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ubms_tools.logs.limits import LONGEST_FIELD
+from ubms_tools.logs.limits import LONGEST_FIELD, MAX_COLUMNS
+
+_CACHED_NAMES = 3 * MAX_COLUMNS  # a header with and without its units, and the text around it
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,9 @@ class Column:
     rank: int = 0  # of two columns with one role, the lower rank is used
     factor: float = 1.0  # one count of the column, in `unit`
     unknown: float = math.nan  # what the logger writes for no reading
+    highest: float = math.inf  # a larger reading is garbled
     size_only: bool = False  # its sign says something else
+    doubt: str = ""  # what it may be instead
 
     def __str__(self) -> str:
         return f"'{self.name}'"
@@ -150,10 +154,12 @@ _NOT_THE_READING = re.compile(
     "min(imum)?|max(imum)?|lowest|highest|average|mean|delta|target|nominal|rated|design|limit|balanc(e|er|ing)"
     "|pv|solar|panel|grid|ac|mains|input|output|shunt|mos|mosfet|tube|fet|cpu|chip|internal|heatsink|radiator"
 )
+UNLOADED = re.compile("unloaded|(no|off)[ _-]?load", re.IGNORECASE)
+_LOAD_WORDS = re.compile(f"({UNLOADED.pattern}|loaded|(on|under)[ _-]?load)([ _]reading)?", re.IGNORECASE)
 _OFTEN_MISSPELT = ("voltage", "current", "temperature")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED_NAMES)
 def squash(name: str) -> str:
     """Lower case without punctuation. A sign that code pages mangle, such as ° or µ, becomes '?'."""
     name = re.sub("[\xa1-\xff]", "?", name.replace("\ufeff", ""))
@@ -161,20 +167,23 @@ def squash(name: str) -> str:
     return re.sub(r"[^a-z0-9|<>?%\u4e00-\u9fff]", "", re.sub(r"[^\0-\x7f\u4e00-\u9fff]", "?", name))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED_NAMES)
 def meanings(name: str) -> dict[str, tuple[str | None, int]]:
     """The unit and rank of a column of this name, for each role it could have."""
     if len(name) > LONGEST_FIELD:
         return {}
     if name.lower().startswith("sensor."):
         return sensor_meanings(name)
+    if (bare := without_load(name)) != name:  # a reading off load is the second choice
+        later = bool(UNLOADED.search(name))
+        return {role: (unit, rank + later) for role, (unit, rank) in meanings(bare).items()}
     key = squash(name)
     if not key or key[0].isdigit():
         return {}
     return _match(key) or {role: (unit, rank + 1) for role, (unit, rank) in _match(_respell(name)).items()}
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED_NAMES)
 def sensor_meanings(name: str) -> dict[str, tuple[str | None, int]]:
     """`meanings` for a name such as sensor.jk_bms_total_voltage, of which only the end says what it is."""
     domain, _, rest = name.lower().partition(".")
@@ -195,6 +204,11 @@ def sensor_meanings(name: str) -> dict[str, tuple[str | None, int]]:
                 for role, (unit, rank) in found.items()
             }
     return {}
+
+
+def without_load(name: str) -> str:
+    """A name without the words that say whether the reading was taken under load."""
+    return _LOAD_WORDS.sub("", name)
 
 
 def stated_unit(name: str, role: str) -> str | None:

@@ -86,7 +86,7 @@ def _read(path: Path, options: LogOptions, result: Spool, notes: list[str]) -> s
         scanner, spool = Scanner(headers, layout, options), Spool(file)
         with progress(f"reading {path.name}", None):
             scanner.fill(spool)
-        notes += scanner.notes()
+        notes += layout.notes + scanner.notes()
 
         timeline = Timeline(scanner, spool, options.date_order, notes)
         overview = spool.overview()

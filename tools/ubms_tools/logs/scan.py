@@ -105,7 +105,8 @@ class Scanner:
     def numbers(self, column: Column, texts: Sequence[str]) -> np.ndarray:
         values = parse_numbers(texts, *self._styles[column.index])
         values = np.abs(values) if column.size_only else values
-        return np.where(values == column.unknown, np.nan, values * column.factor)
+        is_none = (values == column.unknown) | (np.abs(values) > column.highest)
+        return np.where(is_none, np.nan, values * column.factor)
 
     def _number_styles(self) -> dict[int, tuple[str, str]]:
         """For each column its decimal mark, and the unit written after its numbers."""

@@ -61,6 +61,8 @@ def discharge_current(
         sign = 1 if options.positive == "discharge" else -1
     elif peak == 0:
         sign = 1
+        if logger.row_needs:  # it lists a current whether or not there is a sensor
+            notes.append(f"WARNING: {layout.current} is zero in every row: is there a current sensor?")
     elif logger.has_fixed_sign or (is_plain and not witnessed):
         sign = _convention(layout, response, notes)
     else:

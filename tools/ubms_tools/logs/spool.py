@@ -30,13 +30,20 @@ class Spool:
         for start in self._starts[:: self._step]:
             self._file.seek(start)
             chunk = {key: values[:: self._step] for key, values in pickle.load(self._file).items()}
-            length = len(next(iter(chunk.values())))
-            yield chunk | {"row": np.arange(passed, passed + length)}
+            length = min(len(next(iter(chunk.values()))), self.rows - passed)
+            if length:
+                yield {key: values[:length] for key, values in chunk.items()} | {
+                    "row": passed + np.arange(length)
+                }
             passed += length
 
     def reverse(self) -> None:
         """Hand the rows out last first from now on."""
         self._step = -self._step
+
+    def cut(self, rows: int) -> None:
+        """Hand out only so many rows from now on."""
+        self.rows = rows
 
     def overview(self) -> Chunk:
         """All the rows of a short log, and evenly spaced rows of a long one."""

@@ -48,9 +48,10 @@ class Temperatures:
         live = list(filter(None, (self._plugged_in(column, readings) for column in readings)))
         self._sensors = [sensor for sensor in live if sensor.column.rank == live[0].column.rank]
         used = [sensor.column for sensor in self._sensors]
-        if columns and not readings:
-            notes.append(f"no plausible temperature in {span(columns)}: left it out")
-        elif used and len(columns) > 1:
+        self._report_unusable(
+            [column for column in columns if column not in readings], bool(readings), options
+        )
+        if used and len(columns) > 1:
             notes.append(f"temperature is {'the mean of ' if len(used) > 1 else ''}{span(used)}")
         if not layout.has_conventions and (unstated := [column for column in used if not column.unit]):
             notes.append(f"took {span(unstated)} to be in °C")
@@ -63,21 +64,37 @@ class Temperatures:
         count = good.sum(axis=0)
         return np.sum(readings, axis=0, where=good) / np.where(count, count, np.nan)
 
+    def _report_unusable(self, columns: list[Column], has_others: bool, options: LogOptions) -> None:
+        """A product's file has columns for sensors that are not fitted, so there only the last is missed."""
+        layout = self._layout
+        for column in columns:
+            values = self._overview[column.index]
+            may_be_mistaken = column.unit in (None, "C") and "temperature" not in options.units
+            if (
+                may_be_mistaken
+                and not (has_others or layout.logger.only_fields)
+                and looks_like_kelvin(values)
+            ):
+                raise _unit_needed(column, median(values))
+        if columns and not (has_others and layout.has_conventions):
+            not_fitted = layout.has_conventions and not any(
+                np.any(np.abs(self._overview[column.index]) > 0) for column in columns
+            )
+            warning = "" if not_fitted else "WARNING: "
+            self._notes.append(f"{warning}no plausible temperature in {span(columns)}: left it out")
+
     def _plausible(self, column: Column) -> np.ndarray:
         """The column's plausible readings, or none if it has too few to be in use."""
         layout, values = self._layout, self._overview[column.index]
         typical = median(values)
         if column.unit is None and _SURELY_CELSIUS < typical < 1000 and not layout.has_conventions:
-            raise UserError(
-                f"{column} is about {typical:.4g} and states no unit: "
-                "give --unit temperature=C, F or K, or --column temperature=none"
-            )
+            raise _unit_needed(column, typical)
         one_of_many = layout.has_conventions or len(layout.temperatures) > 1
         celsius = _Sensor(column).read(self._overview)
         plausible = celsius[is_plausible(celsius)]
         rows = np.isfinite(celsius).sum() if np.isnan(column.unknown) else len(celsius)
         unused = not np.any(np.abs(values) > 0) or len(plausible) <= rows / 2
-        return np.empty(0) if one_of_many and unused else plausible
+        return np.empty(0) if (one_of_many and unused) or looks_like_kelvin(celsius) else plausible
 
     def _plugged_in(self, column: Column, readings: dict[Column, np.ndarray]) -> _Sensor | None:
         sensor, own = _Sensor(column), readings[column]
@@ -105,6 +122,15 @@ class Temperatures:
             self._notes.append(f"{where}, as an unplugged input does: left it out{keep}")
             return None
         return sensor
+
+
+def _unit_needed(column: Column, typical: float) -> UserError:
+    if looks_like_kelvin(np.array([typical])):
+        problem, units = ", which looks like kelvin", "K"
+    else:
+        problem, units = " and states no unit", "C, F or K"
+    advice = f"give --unit temperature={units}, or --column temperature=none"
+    return UserError(f"{column} is about {typical:.4g}{problem}: {advice}")
 
 
 def _is_open(celsius: np.ndarray) -> bool:

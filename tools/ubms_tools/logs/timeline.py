@@ -12,9 +12,12 @@ from ubms_tools.logs.numbers import BadField
 from ubms_tools.logs.options import SCALES
 from ubms_tools.logs.scan import Scanner
 from ubms_tools.logs.spool import Chunk, Spool
+from ubms_tools.logs.stops import stopped_rows
 from ubms_tools.logs.units import median, nearest_unit
 
 _LONGEST_STEP_OVER_MIDNIGHT_S = 3 * 3600
+_HOUR_S = 3600.0
+_SMALL_HOURS_S = 4 * _HOUR_S  # summer time ends before this time of day
 _NEWEST_FIRST = 10  # falls of the time for each rise
 _UNIX_TIME_S = (9e8, 4e9)  # 1998 to 2096
 _SPREADSHEET_DAYS = (35_000, 70_000)
@@ -30,6 +33,7 @@ class Timeline:
             spool.reverse()
             notes.append("the newest row comes first: read the rows from the last to the first")
         self.key = self._date_key(date_order) if scanner.time_is_dated else "time"
+        self._cut_stopped_timer()
         first = next(iter(spool))[self.key][0]
         calendar_unit = None if scanner.layout.plain else _calendar_unit(column, first)
         self.unit = "s" if scanner.time_is_text else calendar_unit or column.unit or self._unit_by_clock()
@@ -59,6 +63,15 @@ class Timeline:
                         f"WARNING: {layout.time} starts again at {place}: joined the runs end to end, "
                         "so the time between them is lost"
                     )
+            elif layout.logger.local_time and falls.any():
+                shift[
+                    falls & (change >= -_HOUR_S) & (change < -_HOUR_S / 2) & (before % DAY_S < _SMALL_HOURS_S)
+                ] = _HOUR_S
+                if shift.any():
+                    place = self._scanner.place(chunk, int(shift.argmax()))
+                    self._notes.append(
+                        f"took {layout.time} to go back an hour at {place}, as summer time ends"
+                    )
             elif self._may_be_time_of_day:
                 shift[falls & (before < DAY_S) & (change + DAY_S < _LONGEST_STEP_OVER_MIDNIGHT_S)] = DAY_S
                 if shift.any() and not offset:
@@ -73,20 +86,36 @@ class Timeline:
             # Dates lose their last digits in a float, and a count of days loses more.
             yield time_s if layout.plain else np.round(time_s, 3 if unit == "d" else 6)
 
+    def _cut_stopped_timer(self) -> None:
+        """A model cannot follow a voltage that recovers in no time."""
+        stopped = stopped_rows(self._changes(self.key))
+        if not stopped:
+            return
+        chunk = next(chunk for chunk in self._spool if chunk["row"][-1] >= stopped.start)
+        place = self._scanner.place(chunk, stopped.start - chunk["row"][0])
+        self._spool.cut(stopped.start)
+        self._notes.append(
+            f"{self._layout.time} stops before {place}: left out the {len(stopped)} rows from there on"
+            + self._clock_advice()
+        )
+
+    def _clock_advice(self) -> str:
+        clock = self._layout.clock
+        return f": to go by {clock}, give --column time={quote(clock.name)}" if clock else ""
+
     def _backwards(self, chunk: Chunk, row: int, seconds: float) -> UserError:
         message = f"{self._scanner.place(chunk, row)}: time runs backwards, by {seconds:.6g} s"
         if row == 0 and chunk["sheet"][0]:
             return UserError(f"{message}: if the sheets are separate tests, choose one with --sheet")
-        if self._layout.clock:
-            clock = self._layout.clock
-            return UserError(f"{message}: to go by {clock}, give --column time={quote(clock.name)}")
-        return UserError(message)
+        return UserError(message + self._clock_advice())
 
     def _is_newest_first(self) -> bool:
         """Whether time nearly always falls. It may rise at a midnight, or where a date is misread."""
         signs = [(np.sum(change < 0), np.sum(change > 0)) for change in self._changes("time")]
         falls, rises = np.sum(signs, axis=0)
-        if self._scanner.time_is_dated and rises:  # with a row a day, the wrong order of dates has many
+        if (
+            self._scanner.time_is_dated and rises and falls
+        ):  # with a row a day, the wrong order of dates has many
             signs = [(np.sum(change < 0), np.sum(change > 0)) for change in self._changes("day_first")]
             rises = min(rises, np.sum(signs, axis=0)[1])
         return bool(falls > 1 and falls > _NEWEST_FIRST * rises)

@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import islice
 
 from ubms_tools.logs.options import LogOptions
-from ubms_tools.logs.shapes import history, json_lines, labels, monitor, records
+from ubms_tools.logs.shapes import groups, history, json_lines, labels, monitor, records
 from ubms_tools.logs.tables import DELIMITERS, Table
 
 _HEAD_LINES = 300
@@ -19,7 +19,11 @@ def reshape(tables: list[Table], options: LogOptions) -> list[Table]:
     for share, table in _shapes(tables):
         if share:
             (likely if share >= 0.5 else possible).append(table)
-    return likely + [history.pivoted(table, options) or table for table in tables] + possible
+    return (
+        likely
+        + [history.pivoted(table, options) or groups.joined(table) or table for table in tables]
+        + possible
+    )
 
 
 def _shapes(tables: list[Table]) -> Iterator[tuple[float, Table]]:
