@@ -63,14 +63,14 @@ def run(args: argparse.Namespace) -> None:
         with (
             open_runner(Setup(cell, cells, estimator, args.soh_model, args.dead_band), args.port) as runner,
             csv_writer(args.out, ["time_s", *runner.columns], inputs, digits=6) as write,
+            progress("replaying", log.rows, show=not rows_on_screen) as advance,
         ):
-            with progress("replaying", log.rows, show=not rows_on_screen) as advance:
-                for batch in replay_batches(log.with_intervals(), runner, args.soc, series):
-                    write(np.column_stack([batch.time_s, *batch.estimates.values()]))
-                    summary.add(batch)
-                    if report:
-                        plots.add(batch)
-                    advance(len(batch.time_s))
+            for batch in replay_batches(log.with_intervals(), runner, args.soc, series):
+                write(np.column_stack([batch.time_s, *batch.estimates.values()]))
+                summary.add(batch)
+                if report:
+                    plots.add(batch)
+                advance(len(batch.time_s))
     note("\n".join(summary.sentences()))
     if report:  # last, so that its failure loses nothing else
         plots.write(report, f"Replay of {args.log.name} with {Path(args.cell).name}", summary.sentences())
