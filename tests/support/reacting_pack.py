@@ -60,6 +60,9 @@ FRONT_ENDS = {
 FINISHED_BMSS = {
     kind: (4, [{"type": kind, "uart": {"id": 1, "tx": 8, "rx": 9}, "cells": 4}]) for kind in MAKES
 }
+BMS_AND_SHUNT = {
+    "jbd+ina228": (4, [*FINISHED_BMSS["jbd"][1], {"type": "ina228", "i2c": I2C, "shunt_ohm": SHUNT_OHM}])
+}
 
 
 def pulses(amps, on_s, every_s):
@@ -80,18 +83,23 @@ class ReactingPack(Installation):
         self.rest_v = [3.7] * config["cells"]
         self.ohm = 0.002
         self.celsius = [25.0, 25.0]
-        self.demand = 0.0  # in A, or a function of the seconds since `load`
+        self.loads = [(-math.inf, 0.0)]  # when each began, and its A, or a function of the seconds since
         self.welded = set()  # of "charge" and "discharge"
+        self.stopping = lambda since_s: 0  # the share of a charge that still flows after its output opened
+        self.charger_on_pack_side = False  # so that no switch stops it
+        self.lag_s = 0.0  # of a finished BMS's readings
         self.sensed = lambda amps: amps
         self.shown_v = lambda cell_v: cell_v
         self.chip = self.bq = None
         self.changes = {"charge": [], "discharge": []}  # the time and the new level of each pin
-        self.loaded_s = self._earlier_us = 0
         self._earlier_us = -board.clock.now_us
         for pin in set(self.outputs.values()):
             board.watchers[pin] = lambda level, pin=pin: self._changed(pin, level)
         if front_end in FINISHED_BMSS:
             self._wire_bms(MAKES[front_end])
+        elif front_end in BMS_AND_SHUNT:
+            self._wire_ina226(INA228)
+            self._wire_bms(MAKES["jbd"])
         else:
             getattr(self, "_wire_" + front_end)()
 
@@ -103,7 +111,7 @@ class ReactingPack(Installation):
         return self.now_us() / 1e6
 
     def load(self, demand):
-        self.demand, self.loaded_s = demand, self.now_s
+        self.loads.append((self.now_s, demand))
 
     def reboot(self):
         now_us = self.now_us()
@@ -148,20 +156,41 @@ class ReactingPack(Installation):
 
     def is_on(self, way):
         pin = way not in self.outputs or self.board.outputs.get(self.outputs[way], 0)
-        fet = not self.bq or self.bq.registers[0x05] & (1 if way == "charge" else 2)
-        return bool(pin and fet)
+        return bool(pin and (not self.bq or self._fet_is_on(way)))
+
+    def _fet_is_on(self, way):
+        return self.bq.registers[0x05] & (1 if way == "charge" else 2)
 
     def current_a(self, ago_s=0.0):
-        amps = self.demand(self.now_s - self.loaded_s - ago_s) if callable(self.demand) else self.demand
+        time_s = self.now_s - ago_s
+        began_s, demand = next(load for load in reversed(self.loads) if load[0] <= time_s)
+        amps = demand(time_s - began_s) if callable(demand) else demand
         way = "discharge" if amps > 0 else "charge"
-        return amps if self.is_on(way) or way in self.welded else 0.0
+        if way in self.welded or (way == "charge" and self.charger_on_pack_side):
+            return amps
+        opened_s = self._opened_s(way, time_s)
+        if opened_s is None:
+            return amps
+        return amps * self.stopping(time_s - opened_s) if way == "charge" else 0.0
 
-    def cell_v(self):
-        amps = self.current_a()
+    def _opened_s(self, way, time_s):
+        """Return since when a switch had been open at that time, or None if it was on."""
+        opened_s = None if way not in self.outputs else -math.inf
+        for changed_s, level in reversed(self.changes[way]):
+            if changed_s <= time_s:
+                if level:
+                    opened_s = None if opened_s == -math.inf else opened_s
+                    break
+                opened_s = changed_s
+        fet_is_off = self.bq and not self._fet_is_on(way)
+        return -math.inf if opened_s is None and fet_is_off else opened_s
+
+    def cell_v(self, ago_s=0.0):
+        amps = self.current_a(ago_s)
         return [rest_v - amps * self.ohm for rest_v in self.rest_v]
 
-    def _sense(self):
-        return self.sensed(self.current_a()), self.shown_v(self.cell_v())
+    def _sense(self, ago_s=0.0):
+        return self.sensed(self.current_a(ago_s)), self.shown_v(self.cell_v(ago_s))
 
     def _before(self, chip, method, action):
         original = getattr(chip, method)
@@ -216,7 +245,7 @@ class ReactingPack(Installation):
         self.chip = chip = self.board.uart[8] = make(self.now_us)
 
         def sense():
-            chip.current_a, chip.cell_v = self._sense()
+            chip.current_a, chip.cell_v = self._sense(self.lag_s)
             chip.temperatures_c = list(self.celsius)
 
         self._before(chip, "answer", sense)
@@ -232,7 +261,7 @@ class ReactingPack(Installation):
             chip.thermistors_ohm = [thermistor_ohm(self.celsius[0])]
 
         def average():  # its coulomb counter integrates over 250 ms
-            steps = 47 if callable(self.demand) else 1
+            steps = 47 if callable(self.loads[-1][1]) else 1
             mean_a = sum(self.current_a(0.25 * step / steps) for step in range(steps)) / steps
             chip.discharge_v = self.sensed(mean_a) * SHUNT_OHM
 
@@ -241,13 +270,17 @@ class ReactingPack(Installation):
 
 
 @contextmanager
-def reacting(folder, front_end="ina226", port="rp2", **keys):
-    """Yield a ReactingPack whose outputs have just turned on. `keys` go into its config."""
-    cells, sources = (FRONT_ENDS | FINISHED_BMSS)[front_end]
+def reacting(folder, front_end="ina226", port="rp2", fat=False, **keys):
+    """Yield a ReactingPack whose outputs have just turned on. `keys` go into its config.
+
+    Its filesystem is littlefs, unless it is to be `fat` or the port's is.
+    """
+    cells, sources = (FRONT_ENDS | FINISHED_BMSS | BMS_AND_SHUNT)[front_end]
     config = wired(**{"cells": cells, "sources": sources, "limits": LIMITS, **keys})
     folder.mkdir(exist_ok=True)
     with Board(folder, port) as board:
-        board.flash.read_only = False
+        board.flash.fat |= fat
+        board.flash.read_only, board.flash.atomic = False, not board.flash.fat
         pack = ReactingPack(board, front_end, config)
         pack.configure(config)
         pack.boot()

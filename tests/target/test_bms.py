@@ -171,7 +171,7 @@ def test_when_hurried_it_is_read_more_often():
         for _ in range(300):
             front.hurry()
             count += rig.tick() & CURRENT
-        assert (7 <= count <= 10, front.errors, bms.forbidden) == (True, 0, []), (kind, count)
+        assert (7 <= count <= 12, front.errors, bms.forbidden) == (True, 0, []), (kind, count)
 
 
 def test_ticks_that_come_late_lose_no_reply():

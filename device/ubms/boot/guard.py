@@ -10,7 +10,6 @@ from ubms.files.store import Files
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.frontends.sampler import Sampler
 from ubms.safety import faults, report  # noqa: F401  (a fault can be reported with no code to load)
-from ubms.safety.faults import Rule
 from ubms.safety.journal import Journal
 from ubms.safety.protection import Protection
 from ubms.safety.switches import Switches, pin_switch
@@ -21,8 +20,6 @@ if TYPE_CHECKING:
 
     from ubms.frontends.base import FrontEnd
     from ubms.hal.interfaces import Clock
-
-_SLOWEST_SENSOR_MS = 3500  # a finished BMS reports once a second, and lags by up to two
 
 Guard = namedtuple("Guard", ("front", "sampler", "protection", "balancer"))
 
@@ -62,11 +59,6 @@ def _protection(
     store: "Files | None",
 ) -> Protection:
     rules = {faults.bit_of(name): rule for name, rule in settings["rules"].items()}
-    # A slow sensor goes on showing the current from before a switch opened.
-    current_ms, _, _ = front.stale_ms
-    limit_a, recover_a, delay_ms, recover_ms, retries = rules[faults.SWITCH_STUCK]
-    delay_ms = max(delay_ms, min(current_ms, _SLOWEST_SENSOR_MS))
-    rules[faults.SWITCH_STUCK] = Rule(limit_a, recover_a, delay_ms, recover_ms, retries)
     switches = _switches(settings, front, set_pins, rules)
     chip = None
     if front.has_fets:

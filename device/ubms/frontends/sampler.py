@@ -25,6 +25,10 @@ _LONGEST_STEP_MS = const(50)
 _SOON_MS = const(200)
 # One sample cannot speak for a longer stall than this, which becomes a gap.
 _LONGEST_STALL_MS = const(5000)
+# A finished BMS's current lags. One that has ever been late may also be answering older requests since.
+_BMS_LAG_MS = const(1200)
+_LATE_BMS_LAG_MS = const(6000)
+_LATE_MS = const(1600)  # between two of its readings
 _FEW = const(4)  # bad cells that are worth mending one by one
 _ABSURD = const(100_000)  # amps or volts that no sensor gives; one that is saturated gives infinity
 _BOTH = const(3)  # CURRENT | CELLS
@@ -37,11 +41,13 @@ _NAN = float("nan")
 #       beyond no limit, until there is one
 #   implausible, saturated, stale
 #       the bits of the quantities whose last reading was wrong, beyond what can be counted, or too long ago
+#   fresh
+#       the bits of those that were read in this tick
 #   current_ms, cells_ms, celsius_ms
 #       the time left until each quantity is stale
 Readings = namedtuple(
     "Readings",
-    "current_a low_v high_v low_c high_c implausible saturated stale current_ms cells_ms celsius_ms",
+    "current_a low_v high_v low_c high_c implausible saturated stale fresh current_ms cells_ms celsius_ms",
 )
 # The frame that is being gathered.
 #   stamp_ms        the time that the sums reach to
@@ -68,7 +74,9 @@ class Sampler:
         self.stalled_ms = now_ms - _SOON_MS  # when the last stall ended
         self.sums = Sums(now_ms, 0, 0, 0.0, 0.0, 0, None, None)
         stale, celsius_ms = (_BOTH | TEMPERATURE, -1) if self.has_thermistors else (_BOTH, 0)
-        self.latest = Readings(_NAN, _NAN, _NAN, _NAN, _NAN, 0, 0, stale, -1, -1, celsius_ms)
+        self.latest = Readings(_NAN, _NAN, _NAN, _NAN, _NAN, 0, 0, stale, 0, -1, -1, celsius_ms)
+        self.waited_ms = 0  # for the next current
+        self.has_been_late = False
         self.temperature_c = ROOM_C
         self.screened = Screened(None, (), 0)
         self.undisturbed: Array = None
@@ -84,28 +92,18 @@ class Sampler:
 
     def sample(self, now_ms: int, fresh: int) -> None:
         """Account for the time up to now. `fresh` is what the front end's read returned."""
-        front = self.front
+        front, latest = self.front, self.latest
         stamp_ms, dt_ms, gap_ms, charge, total_v, reads, valid, frame = self.sums
-        (
-            current_a,
-            low_v,
-            high_v,
-            low_c,
-            high_c,
-            implausible,
-            saturated,
-            _,
-            current_ms,
-            cells_ms,
-            celsius_ms,
-        ) = self.latest
+        current_a, current_ms = latest.current_a, latest.current_ms
+        low_v, high_v, cells_ms = latest.low_v, latest.high_v, latest.cells_ms
+        low_c, high_c, celsius_ms = latest.low_c, latest.high_c, latest.celsius_ms
+        implausible, saturated = latest.implausible & ~fresh, latest.saturated & ~fresh
         elapsed_ms = (now_ms - stamp_ms) & TICKS
         aged_ms = self._aged_ms(now_ms, elapsed_ms, fresh)
-        implausible &= ~fresh
-        saturated &= ~fresh
 
         if fresh & CURRENT:
             current_ms = self.current_stale_ms
+            self.waited_ms = 0
             size_a = abs(front.current_a)
             if size_a < _ABSURD or size_a == _INFINITY:
                 current_a = front.current_a
@@ -115,6 +113,9 @@ class Sampler:
                 implausible |= CURRENT
         elif current_ms >= 0:
             current_ms -= aged_ms
+        if front.slow and not self.has_been_late:
+            self.waited_ms += aged_ms
+            self.has_been_late = self.waited_ms > _LATE_MS
         measured = (
             current_ms >= 0 and elapsed_ms <= _LONGEST_STALL_MS and not (implausible | saturated) & CURRENT
         )
@@ -173,6 +174,7 @@ class Sampler:
             implausible,
             saturated,
             stale,
+            fresh,
             current_ms,
             cells_ms,
             celsius_ms,
@@ -224,8 +226,11 @@ class Sampler:
         latest = self.latest
         return 0.0 if (latest.implausible | latest.stale) & CURRENT else latest.current_a
 
-    def current_age_ms(self) -> int:
-        return self.current_stale_ms - self.latest.current_ms
+    def lag_ms(self) -> int:
+        """Return for how long after a change the current may still read as it was."""
+        if not self.front.slow & CURRENT:
+            return self.current_stale_ms
+        return _LATE_BMS_LAG_MS if self.has_been_late else _BMS_LAG_MS
 
     def blocked_for(self, now_ms: int) -> int:
         """Return how many ms of this tick's read have passed with a measurement stale."""

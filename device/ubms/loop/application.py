@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _FRAME_MS = const(100)
 _JOURNAL_MS = const(1000)
-_JOURNAL_RETRY_MS = const(3_600_000)  # a write that fails may wear the flash too
 # The one rule for garbage: collect it once a second. If the heap fills sooner, the interpreter collects
 # by itself. Nothing is reserved, so a heap that grows takes no more RAM than what is live needs.
 _COLLECTION_MS = const(1000)
@@ -52,7 +51,7 @@ class Application:
         self.balancer = balancer
         self.timing = Timing(clock, front.tick_ms)
         self.snapshots = Snapshots(protection, balancer, notes, [self.timing.report, self.report])
-        self.tasks = {"journal": Task(protection.tend, _JOURNAL_MS, _JOURNAL_RETRY_MS)}
+        self.tasks = {"journal": Task(protection.tend, _JOURNAL_MS)}
         self.services: dict[str, Service] = {}
 
     def complete(self, estimation: "Estimation", services: "dict[str, Service]") -> None:
@@ -114,6 +113,7 @@ class Application:
         """Return the snapshot's "errors"."""
         stale = bool(self.protection.active() & STALE)
         parts: list = [("front_end", self.front, stale), ("loop", self, stale)]
+        parts.append(("journal", self.protection.journal, self.protection.journal.failing))
         parts += [(name, task, task.failing) for name, task in self.tasks.items()]
         return {
             "errors": {

@@ -8,7 +8,7 @@ from collections import namedtuple
 
 from micropython import const
 
-from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
+from ubms.frontends.base import CURRENT, STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.numeric import TICKS
 from ubms.safety.faults import OVER_VOLTAGE, UNDER_VOLTAGE, VOLTAGES
 
@@ -26,6 +26,8 @@ _HOLD_OFF_MS = const(10_000)
 _PROBE_EVERY_MS = const(300_000)
 _PROBE_MS = const(10_000)  # for a charger to start, if the cells are inside their limits
 _BRIEF_PROBE_MS = const(1000)  # if one is not
+_BMS_PROBE_MS = const(2000)  # at the least, on top of its lag, since a finished BMS is read once a second
+_OLDEST_READING_MS = const(6000)
 # A frozen current sensor would hold the switch closed for ever, so the cell must not get worse by this.
 _WORSE_V = const(0.1)
 
@@ -50,7 +52,7 @@ class Bypass:
         # Only a reading taken since the switch opened shows a diode. An older one may be of the very
         # current that it has stopped, through a sensor that is wired backwards.
         current_ms, _, _ = self.front.stale_ms
-        self.rest_ms = _PROBE_EVERY_MS if self.shared else current_ms + 100
+        self.rest_ms = _PROBE_EVERY_MS if self.shared else min(current_ms, _OLDEST_READING_MS) + 100
         self.state = _IDLE
         self.hurried = False
 
@@ -83,6 +85,8 @@ class Bypass:
                 wait_ms = 0  # for good, when the clock wraps
                 if not cell_v > worst_v and (self.shared or flow_a > max(_DIODE_A, 2 * self.least_a)):
                     probe_ms = min(rule.delay_ms, _BRIEF_PROBE_MS) if beyond else _PROBE_MS
+                    if self.front.slow & CURRENT:
+                        probe_ms = max(probe_ms, _BMS_PROBE_MS + sampler.lag_ms())
                     closed_ms, since_ms, wait_ms = now_ms, now_ms, probe_ms if self.shared else _LINGER_MS
         elif flow_a > self.least_a and not cell_v > worst_v:
             since_ms, wait_ms = now_ms, _LINGER_MS

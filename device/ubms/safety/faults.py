@@ -23,6 +23,9 @@ _NAMES = [name.lower() for name in sorted(filter(str.isupper, globals()), key=gl
 VOLTAGES = OVER_VOLTAGE | UNDER_VOLTAGE
 CURRENTS = DISCHARGE_OVER_CURRENT | CHARGE_OVER_CURRENT
 TEMPERATURES = OVER_TEMPERATURE | UNDER_TEMPERATURE | CHARGE_OVER_TEMPERATURE | CHARGE_UNDER_TEMPERATURE
+# The faults that stop only one direction.
+STOP_CHARGE = OVER_VOLTAGE | CHARGE_OVER_CURRENT | CHARGE_OVER_TEMPERATURE | CHARGE_UNDER_TEMPERATURE
+STOP_DISCHARGE = UNDER_VOLTAGE | DISCHARGE_OVER_CURRENT
 
 # `limit` trips and `recovery` clears; both are None for a fault that has no level.
 # The fault latches when it has been retried `retries` times; None is never.

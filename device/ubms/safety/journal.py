@@ -1,6 +1,7 @@
-"""The last trips, the latches and the retries, kept in two files in turn: a cut in power spoils only one.
+"""What a reset must not lose, and when to write it so that the flash lasts.
 
-A file is a line of JSON, then a line with its CRC-32.
+The last trips are kept in two files in turn, so that a cut in power spoils only one. Each is a line of JSON,
+then a line with its CRC-32. They hold the latches too, but those are first made safe by `latches`.
 """
 
 import json
@@ -9,7 +10,8 @@ from collections import namedtuple
 
 from micropython import const
 
-from ubms.safety import causes, faults
+from ubms.safety import causes, faults, latches
+from ubms.safety.latches import Latches
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,6 +25,10 @@ _SLOTS = ("trips_a.txt", "trips_b.txt")
 _KEPT = const(10)  # entries, which then fit in a 4 kB sector
 _BURST = const(16)  # writes that can be saved up
 _DAY_MS = const(86_400_000)
+_RIDE_MS = const(600_000)  # a run this long is no loop of resets, and may write once whatever the credit
+_LONGEST_WRITE_MS = const(5000)
+_RETRY_MS = const(3_600_000)  # after a write that failed, which may wear the flash too
+_BLANK: dict = {"sequence": -1, "credit": _BURST, "trips": 0, "latched": [], "retried": {}, "last": []}
 
 # One fault of a trip. It is kept as JSON `text`, which takes less heap than a dict.
 # `trip` is the trip's number in this run, or 0 for an earlier run's.
@@ -30,6 +36,10 @@ Entry = namedtuple("Entry", ("fault", "text", "trip"))
 
 
 class Journal:
+    errors = 0  # writes that failed
+    last_error: "str | None" = None
+    failing = False
+
     def __init__(
         self, rules: "dict[int, Rule]", front: "FrontEnd", store: "Files | None", notes: "list[str]"
     ) -> None:
@@ -37,13 +47,18 @@ class Journal:
         self.rules = rules
         self.front = front
         self.store = store
-        saved = _newest(store, rules, notes) if store else None
-        saved = saved or {"sequence": -1, "credit": _BURST, "trips": 0, "latched": [], "retried": {}}
-        self.entries = [_entry(details, 0) for details in saved.get("last", [])]
-        self.saved: dict = dict(saved, last=self.entries)
-        self.earlier_trips = saved["trips"]
-        self.credit = (saved["credit"], 0)  # the writes that it may make, and the uptime that is counted in
-        self.writing = False
+        newest, self.latches = _read(store, rules, notes) if store else (_BLANK, latches.NONE)
+        self.sequence, self.earlier_trips = newest["sequence"], newest["trips"]
+        self.entries = self.written = [_entry(details, 0) for details in newest["last"]]
+        self.credit = newest["credit"]  # the writes that it may make
+        self.earned_ms = 0  # the uptime that is counted in
+        self.failed_ms = 0
+        self.has_forgotten = False  # whether this run has taken retries off the flash
+        self.writing_until_ms = 0  # not a flag, which a Ctrl-C could leave set
+        if self.latches.latched:
+            notes.append(
+                "latched until ubms.clear_faults(): " + ", ".join(faults.names(self.latches.latched))
+            )
 
     def add(self, trip: "Trip", active: "list[str]") -> None:
         """Make an entry for each fault of a trip, unless it has them."""
@@ -55,47 +70,92 @@ class Journal:
         return [dict(json.loads(entry.text), this_run=entry.trip > 0) for entry in self.entries]
 
     def earn(self, uptime_ms: int, per_day: float) -> None:
-        credit, counted_ms = self.credit
-        earned = (uptime_ms - counted_ms) // int(_DAY_MS / per_day)
-        if earned > 0:
-            self.credit = (min(credit + earned, _BURST), uptime_ms)
+        earned = (uptime_ms - self.earned_ms) // int(_DAY_MS / per_day)
+        is_ride = self.earned_ms < _RIDE_MS <= uptime_ms
+        if earned or is_ride:
+            self.earned_ms = uptime_ms
+            self.credit = min(max(self.credit + earned, 1 if is_ride else -_BURST), _BURST)
 
-    def keep(self, latched: list, retried: dict, trips: int, at_once: bool, may_stall: bool) -> None:
-        """Write what has changed. A latch or a retry goes at once, and the rest as the credit allows.
+    def keep(self, wanted: Latches, trips: int, uptime_ms: int, at_once: bool, may_stall: bool) -> None:
+        """Write what has changed: a latch or a retry at once, and other trips as the credit allows.
 
-        Those use up credit too, and retries are forgotten only on credit, so no fault can outrun it.
+        A retry that is written is always taken back when it is forgotten, or it would add up to a latch.
+        So with no credit left, only a run's first burst of retries is written.
         """
-        saved, entries, (credit, counted_ms) = self.saved, self.entries, self.credit
-        urgent = latched != saved["latched"] or any(
-            count > saved["retried"].get(name, 0) for name, count in retried.items()
-        )
-        changed = entries is not saved["last"] or retried != saved["retried"]
-        due = urgent or (changed and (at_once or (credit > 0 and may_stall)))
-        if not (self.store and due) or self.writing:  # a tick can come in the middle of clear_faults()
+        # A tick can come in the middle of the write that clear_faults() makes.
+        if not self.store or uptime_ms < self.writing_until_ms:
             return
-        credit = max(credit - 1, -_BURST)
-        self.credit = (credit, counted_ms)  # first, since a write that fails may wear the flash too
-        document = {
-            "format": "ubms-trips",
-            "version": VERSION,
-            "sequence": saved["sequence"] + 1,
-            "credit": credit,
-            "trips": trips,
-            "latched": latched,
-            "retried": retried,
-        }
-        last = ", ".join(entry.text for entry in entries)
-        line = ('%s, "last": [%s]}\n' % (json.dumps(document)[:-1], last)).encode()
-        document["last"] = entries
-        name = _SLOTS[document["sequence"] % 2]
+        kept = self.latches
+        if self.credit <= 0 and self.has_forgotten and not kept.retried:
+            wanted = Latches(wanted.latched, {})
+        is_urgent = wanted.latched != kept.latched or any(
+            count > kept.retried.get(name, 0) for name, count in wanted.retried.items()
+        )
+        may_try = may_stall and (not self.failing or uptime_ms - self.failed_ms >= _RETRY_MS)
+        is_behind = self.failing or self.entries is not self.written
+        with_trips = is_urgent or (is_behind and (at_once or (may_try and self.credit > 0)))
+        with_latches = (
+            (wanted != kept and (at_once or may_stall)) or is_urgent or (with_trips and self.failing)
+        )
+        if not (with_latches or with_trips):
+            return
+        # It pays first, since a write that fails may wear the flash too.
+        self.credit = max(self.credit - with_latches - with_trips, -_BURST)
         try:
-            self.writing = True
-            self.store.write(name, (line, _check_line(line)))
-            self.saved = document
+            self.writing_until_ms = uptime_ms + _LONGEST_WRITE_MS
+            self._write(self.store, wanted, trips, with_latches, with_trips)
         except OSError as error:
-            raise OSError("cannot write %s, so a reset would end the latches: %s" % (name, error))
+            self.failing, self.failed_ms, self.last_error = True, uptime_ms, str(error)
+            self.errors += 1
         finally:
-            self.writing = False
+            self.writing_until_ms = 0
+        self.has_forgotten |= bool(kept.retried and not wanted.retried)
+        self.latches = wanted
+
+    def _write(
+        self, store: "Files", wanted: Latches, trips: int, with_latches: bool, with_trips: bool
+    ) -> None:
+        are_latches_safe = True
+        if with_latches:
+            try:
+                latches.write(store, self.sequence, wanted)
+            except OSError:
+                are_latches_safe = False
+        if are_latches_safe and not with_trips:
+            return
+        entries, sequence = self.entries, self.sequence + 1
+        name, line = _SLOTS[sequence % 2], _line(sequence, self.credit, trips, wanted, entries)
+        try:
+            store.write(name, (line, _check_line(line)))
+        except OSError as error:
+            if not are_latches_safe and wanted == latches.NONE != self.latches:
+                _remove_all(store)
+            loss = "lose the last trips" if are_latches_safe else "end the latches"
+            raise OSError("cannot write %s, so a reset would %s: %s" % (name, loss, error))
+        self.sequence, self.written, self.failing = sequence, entries, False
+
+
+def _line(sequence: int, credit: int, trips: int, kept: Latches, entries: "list[Entry]") -> bytes:
+    document = {
+        "format": "ubms-trips",
+        "version": VERSION,
+        "sequence": sequence,
+        "credit": credit,
+        "trips": trips,
+        "latched": faults.names(kept.latched),
+        "retried": kept.retried,
+    }
+    last = ", ".join(entry.text for entry in entries)
+    return ('%s, "last": [%s]}\n' % (json.dumps(document)[:-1], last)).encode()
+
+
+def _remove_all(store: "Files") -> None:
+    """Where not even an empty file can be made, this is the only way to end a latch for good."""
+    for name in latches.files(store) + list(_SLOTS):
+        try:
+            store.remove(name)
+        except OSError:
+            pass
 
 
 def _entry(details: dict, trip: int) -> Entry:
@@ -118,10 +178,9 @@ def _check_line(line: bytes) -> bytes:
     return b"%08x\n" % crc32(line)
 
 
-def _newest(store: "Files", rules: "dict[int, Rule]", notes: "list[str]") -> "dict | None":
-    """Return the document of the newest sound file."""
-    newest = None
-    damaged = False
+def _read(store: "Files", rules: "dict[int, Rule]", notes: "list[str]") -> "tuple[dict, Latches]":
+    """Return the document of the newest sound file, and the latches."""
+    newest, damaged = _BLANK, False
     for name in _SLOTS:
         try:
             raw = store.read(name)
@@ -135,13 +194,15 @@ def _newest(store: "Files", rules: "dict[int, Rule]", notes: "list[str]") -> "di
             notes.append(
                 "%s is from a newer ubms, and was ignored; %s" % (name, _set_aside(store, name, raw))
             )
-        elif newest is None or document["sequence"] > newest["sequence"]:
+        elif document["sequence"] > newest["sequence"]:
             newest = document
-    if newest and damaged:
-        _assume_the_worst(newest, rules)
-    if newest and newest["latched"]:
-        notes.append("latched until ubms.clear_faults(): " + ", ".join(newest["latched"]))
-    return newest
+    named = latches.read(store)
+    if named:
+        sequence, kept = named
+        if sequence >= newest["sequence"]:
+            return newest, kept
+    kept = Latches(sum(faults.bit_of(name) for name in newest["latched"]), newest["retried"])
+    return newest, _at_worst(kept, rules) if damaged and not named else kept
 
 
 def _document(raw: bytes) -> "dict | None":
@@ -172,13 +233,13 @@ def _set_aside(store: "Files", name: str, raw: bytes) -> str:
     return "it is kept as " + copy
 
 
-def _assume_the_worst(document: dict, rules: "dict[int, Rule]") -> None:
-    """The write that was cut short may have been the latch of a fault that had no retry left."""
-    latched = document["latched"]
-    for name, count in document["retried"].items():
-        retries = rules[faults.bit_of(name)].retries
+def _at_worst(kept: Latches, rules: "dict[int, Rule]") -> Latches:
+    """With only the journal to go by, a spoilt write may have been a latch, where no retry was left."""
+    latched = kept.latched
+    retried = sum(faults.bit_of(name) for name in kept.retried)
+    for name, count in kept.retried.items():
+        bit = faults.bit_of(name)
+        retries = rules[bit].retries
         if retries is not None and count >= retries:
-            latched = latched + [name]
-            if name == "short_circuit":  # and its direction
-                latched += [other for other in document["retried"] if other.endswith("over_current")]
-    document["latched"] = [name for name in faults.names(-1) if name in latched]
+            latched |= bit | (retried & faults.CURRENTS if bit == faults.SHORT_CIRCUIT else 0)
+    return Latches(latched, kept.retried)

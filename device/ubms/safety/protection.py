@@ -6,6 +6,7 @@ from ubms.numeric import TICKS
 from ubms.safety import faults, retries
 from ubms.safety.delays import Delays
 from ubms.safety.faults import IMPLAUSIBLE, SHORT_CIRCUIT, STALE
+from ubms.safety.leak import Leak
 from ubms.safety.state import Sensors, State, Trip
 
 TYPE_CHECKING = False
@@ -73,11 +74,12 @@ class Protection:
         self.chip = chip
         self.rules = switches.rules
         self.front = switches.front
-        self.delays = Delays(self.rules, sampler, switches.least_a)
+        self.leak = Leak(switches, sampler)
+        self.delays = Delays(self.rules, sampler, self.leak, switches.least_a)
         self.levels = Levels(self.rules, 0)
         self.uptime = (0, sampler.clock.ticks_ms())  # in ms, and the clock then
         self.tended_trips = 0
-        history = retries.restored(journal.saved["latched"], journal.saved["retried"])
+        history = retries.restored(journal.latches)
         self.state = State(
             history, history.latched, seen=0, stamp_ms=0, timers={}, trips=0, recent=(), chip_faults=()
         )
@@ -106,12 +108,13 @@ class Protection:
             self.busy = True
             self.state = state = self._judged(self.state, now_ms, seen)
             self.switches.follow(now_ms, state.active, sampler)
+            if sum(state.timers) & ~state.active:  # a fault is on its way to tripping
+                self.front.hurry()
             self.busy = bool(state.active or state.timers or state.chip_faults or self.front.chip_stops)
 
     def _judged(self, before: State, now_ms: int, seen: int) -> State:
         sampler, active = self.sampler, before.active
-        current_a = sampler.current_a()
-        seen |= self.switches.leak(now_ms, current_a, sampler)
+        seen |= self.leak.seen(active)
         if seen & IMPLAUSIBLE:  # a sensor that fails past a limit has not come back inside it
             seen |= before.seen & (faults.VOLTAGES | faults.TEMPERATURES)
         state = before.copy()
@@ -120,7 +123,7 @@ class Protection:
         if seen & ~active & STALE and sampler.blocked_for(now_ms) >= self.rules[STALE].delay_ms:
             changed |= STALE
         if changed & ~active & SHORT_CIRCUIT:
-            way = faults.CHARGE_OVER_CURRENT if current_a < 0 else faults.DISCHARGE_OVER_CURRENT
+            way = faults.CHARGE_OVER_CURRENT if sampler.current_a() < 0 else faults.DISCHARGE_OVER_CURRENT
             changed = changed & ~way | way & ~active
         chips_own: list[str] = []
         if self.chip:
@@ -162,14 +165,14 @@ class Protection:
             state.history = retries.aged(state.history, state.active, uptime_ms)
             self.state = state
         journal.earn(uptime_ms, self.writes_per_day)
-        latched, retried = retries.to_save(state.history, self.rules)
+        wanted = retries.to_save(state.history, self.rules, uptime_ms)
         # Writing to flash stalls the loop, which must not hold up a fault that is about to trip.
-        journal.keep(latched, retried, self.trips, at_once, not self.about_to_trip())
+        journal.keep(wanted, self.trips, uptime_ms, at_once, not self.about_to_trip())
 
     def _write_now(self) -> None:
         try:
             self.tend(True)
-        except Exception:
+        except MemoryError:
             pass  # the loop's next call of `tend` tries again, and reports it
 
     def clear_faults(self) -> "list[str]":

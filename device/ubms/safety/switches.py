@@ -1,14 +1,13 @@
-"""Sets the output pins and the chips' FETs from the faults, and watches what flows through them."""
+"""Sets the output pins and the chips' FETs from the faults."""
 
 from micropython import const
 
 from ubms import hal
 from ubms.errors import ConfigError
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
-from ubms.numeric import TICKS
 from ubms.safety import faults
 from ubms.safety.bypass import Bypass
-from ubms.safety.faults import CURRENTS
+from ubms.safety.faults import CURRENTS, STOP_CHARGE, STOP_DISCHARGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,13 +18,6 @@ if TYPE_CHECKING:
     from ubms.safety.faults import Rule
 
 _BOTH = const(3)  # a set of directions is an int of STOPS_CHARGE and STOPS_DISCHARGE
-_STOP_CHARGE = (
-    faults.OVER_VOLTAGE
-    | faults.CHARGE_OVER_CURRENT
-    | faults.CHARGE_OVER_TEMPERATURE
-    | faults.CHARGE_UNDER_TEMPERATURE
-)
-_STOP_DISCHARGE = faults.UNDER_VOLTAGE | faults.DISCHARGE_OVER_CURRENT
 
 
 class Switches:
@@ -48,10 +40,10 @@ class Switches:
         self.rules = rules
         self.fitted = fitted
         self.shared = shared
+        self.diodes = diodes
         self.least_a = least_a
         self.bypass = Bypass(front, rules, fitted if shared else diodes, shared, least_a)
         self.opened: int | None = None  # the directions whose switch is open; None while that is unsure
-        self.switched_ms = 0
         self.allowed = (False, False)
 
     def open(self) -> None:
@@ -60,18 +52,17 @@ class Switches:
 
     def follow(self, now_ms: int, active: int, sampler: "Sampler") -> None:
         stops = self.front.chip_stops
-        if active & _STOP_CHARGE:
+        if active & STOP_CHARGE:
             stops |= STOPS_CHARGE
-        if active & _STOP_DISCHARGE:
+        if active & STOP_DISCHARGE:
             stops |= STOPS_DISCHARGE
         # A short is left to its over-current, which knows the direction. Any other fault stops both.
-        if active & ~(_STOP_CHARGE | _STOP_DISCHARGE | (faults.SHORT_CIRCUIT if active & CURRENTS else 0)):
+        if active & ~(STOP_CHARGE | STOP_DISCHARGE | (faults.SHORT_CIRCUIT if active & CURRENTS else 0)):
             stops = _BOTH
         opened = _BOTH if stops and self.shared else stops
         if self.bypass.closes(now_ms, stops, active, sampler):
             opened = 0
         if opened != self.opened:
-            self.switched_ms = now_ms
             self._drive(opened)
         stops |= opened
         self.allowed = (not stops & STOPS_CHARGE, not stops & STOPS_DISCHARGE)
@@ -83,17 +74,6 @@ class Switches:
             self.set_pins(charge, discharge)
         self.front.switch(charge, discharge)
         self.opened = opened
-
-    def leak(self, now_ms: int, current_a: float, sampler: "Sampler") -> int:
-        """Return SWITCH_STUCK if this current is one that an open switch should stop, or else 0."""
-        way = STOPS_DISCHARGE if current_a > 0 else STOPS_CHARGE
-        leaks = (
-            way & self.fitted & (self.opened or 0)
-            and abs(current_a) > self.rules[faults.SWITCH_STUCK].limit
-            # A finished BMS's reading from before the opening can stand for longer than this fault's delay.
-            and sampler.current_age_ms() < (now_ms - self.switched_ms) & TICKS
-        )
-        return faults.SWITCH_STUCK if leaks else 0
 
 
 def pin_switch(outputs: dict) -> "Callable[[bool, bool], None]":

@@ -108,3 +108,18 @@ def test_ctrl_c_in_a_save_or_a_balancing_step_only_delays_it(tmp_path):
         assert bms.board.clock.interrupted > 300
         bms.reboot()
         assert bms.run(0.3)["state"] == "restored"
+
+
+def test_ctrl_c_while_a_latch_is_written_only_delays_it(tmp_path):
+    config = wired(cells=1, protection={"short_circuit": {"retries": 0}}, storage={"saves_per_day": 0})
+    with installed(tmp_path, config) as bms:
+        bms.run(0.7)
+        bms.app.tasks = {"journal": bms.app.tasks["journal"]}
+        ctrl_c = CtrlC({"protection": ["tend"], "journal": ["add", "keep", "_write"], "latches": ["write"]})
+        for _ in range(1500):
+            bms.pack.shown_a = 500.0 * bms.pins[1]
+            ctrl_c.tick(bms.board)
+        assert bms.board.clock.interrupted > 300
+        bms.run(6)
+        bms.reboot()
+        assert "short_circuit" in bms.run(0.1)["latched"] and len(bms.ubms.trips()) == 2

@@ -4,6 +4,7 @@ import pytest
 from support.reacting_pack import FINISHED_BMSS, SHARED, pulses, reacting
 
 PERIOD_S = 1.05  # that a delay grows by: see docs/bms.md
+OVERLOAD_S = 2.8  # a period, and the 1.6 s that it must last
 PHASES_S = (0.0, 0.25, 0.5, 0.75)
 
 pytestmark = pytest.mark.parametrize("kind", FINISHED_BMSS)
@@ -17,15 +18,15 @@ def behind(tmp_path, kind):
 
 
 @pytest.mark.parametrize("amps", [500, -500])
-def test_a_short_opens_at_the_next_reading_is_retried_once_and_latches_through_a_reset(behind, amps):
+def test_a_short_that_lasts_is_retried_once_and_latches_through_a_reset(behind, amps):
     way, other = ("discharge", "charge") if amps > 0 else ("charge", "discharge")
     with behind() as pack:
         pack.ohm = 0.0005
         pack.load(amps)
-        pack.until(way, False, PERIOD_S + 0.02)
+        pack.until(way, False, OVERLOAD_S)
         assert pack.run(4)["faults"] == [way + "_over_current", "short_circuit"]
         assert pack.is_on(other)
-        assert "short_circuit" in pack.run(10)["latched"]
+        assert "short_circuit" in pack.run(12)["latched"]
         pack.load(5)
         pack.reboot()
         pack.run(4)
@@ -38,16 +39,16 @@ def test_an_overload_is_retried_three_times_with_growing_waits(behind):
     with behind() as pack:
         pack.load(40)
         for wait_s in (10, 20, 40):
-            pack.until("discharge", False, 0.3 + PERIOD_S)
+            pack.until("discharge", False, OVERLOAD_S)
             assert wait_s < pack.until("discharge", True, wait_s + PERIOD_S)
-        pack.until("discharge", False, 0.3 + PERIOD_S)
+        pack.until("discharge", False, OVERLOAD_S)
         assert pack.run(4)["latched"] == ["discharge_over_current"]
 
 
-def test_an_overload_with_gaps_trips_within_two_readings(behind):
+def test_an_overload_with_gaps_trips_within_4_s(behind):
     with behind() as pack:
         pack.load(pulses(60, 0.13, 0.17))
-        pack.until("discharge", False, 0.3 + 2 * PERIOD_S)
+        pack.until("discharge", False, 4)
 
 
 def test_current_through_an_open_output_is_a_stuck_switch_within_5_s(behind):
@@ -62,7 +63,7 @@ def test_current_through_an_open_output_is_a_stuck_switch_within_5_s(behind):
 def test_a_bms_that_is_slow_to_answer_after_a_trip_shows_no_stuck_switch(behind):
     with behind() as pack:
         pack.load(40)
-        pack.until("discharge", False, 0.3 + PERIOD_S)
+        pack.until("discharge", False, OVERLOAD_S)
         pack.chip.present = False
         pack.run(3.5)
         pack.chip.present = True
@@ -74,7 +75,7 @@ def test_a_bms_that_falls_silent_opens_both_outputs_until_it_answers(behind):
         pack.load(10)
         pack.run(2)
         pack.chip.present = False
-        pack.until("discharge", False, 6.3)
+        pack.until("discharge", False, 7.1)
         assert (pack.run(4)["faults"], pack.pins) == (["stale"], (0, 0))
         pack.chip.present = True
         pack.until("discharge", True, 7)

@@ -19,6 +19,8 @@ class World:
     files = {}
     def ticks_ms(self): return self.now_ms
     def write(self, name, chunks): self.files[name] = b"".join(chunks)
+    def names(self): return list(self.files)
+    def remove(self, name): del self.files[name]
     def read(self, name):
         if name not in self.files: raise OSError(2)
         return self.files[name]
@@ -30,7 +32,7 @@ def boot_and_run():
         chip.shunt_v = 1.0 if parts.protection.outputs[1] else 0.0
         parts.sampler.sample(world.now_ms, parts.front.read(world.now_ms))
         parts.protection.check(world.now_ms, parts.sampler)
-    parts.protection.tend()
+        if parts.protection.unrecorded: parts.protection.tend()
     return parts.protection
 
 world = World()
@@ -39,14 +41,16 @@ chip.bus_v = 3.7
 boot_and_run()
 protection = boot_and_run()
 before, trips = report.report(protection), report.trips(protection)
-print(json.dumps([before, [report.describe(trip) for trip in trips], protection.clear_faults()]))
+described = [report.describe(trip) for trip in trips]
+print(json.dumps([before, described, protection.clear_faults(), world.names()]))
 """
 
 
 def test_a_short_latches_and_is_restored():
     with connect("virtual") as link:
         link.mount_package({"chip_i2c.py": Path(example_packs.__file__).with_name("chip_i2c.py")})
-        before, trips, remaining = json.loads(link.exec(PROGRAM % json.dumps(CONFIG)))
+        before, trips, remaining, names = json.loads(link.exec(PROGRAM % json.dumps(CONFIG)))
     assert before["latched"] == ["discharge_over_current", "short_circuit"] and remaining == []
+    assert sorted(names) == ["latches_v1.1", "trips_a.txt", "trips_b.txt"]
     assert len(trips) == 4 and trips[-1].startswith("short_circuit: current beyond 20.48 A")
     assert trips[0].endswith("into an earlier run") and trips[-1].endswith("into this run")

@@ -25,8 +25,8 @@ Opinion = namedtuple("Opinion", ("soc", "charge", "discharge", "alarms"))
 UNKNOWN = Opinion(None, None, None, None)
 
 _PERIOD_MS = const(995)
-_HURRIED_PERIOD_MS = const(330)
-_STALE_MS = const(6000)  # a JK may take 5 s to answer
+_HURRIED_PERIOD_MS = const(245)
+_STALE_MS = const(6800)  # so that the outputs open 6 s after a reading was due; a JK may take 5 s to answer
 _CHUNK_BYTES = const(128)  # more than arrives in a tick at 115,200 baud
 _KEPT_BYTES = const(512)  # more than the longest reply
 _MOST_FALSE_STARTS = const(8)  # bounds a tick's work on noise that looks like headers
