@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
+from ubms.cell import arrhenius
 
-from ubms_tools.fitting.cell.trace import LFP_FULL_V, NMC_FULL_V, Trace, full_voltage
+from ubms_tools.fitting.cell.trace import NMC_FULL_V, Trace, full_voltage, is_lfp
 
 EMPTY_BELOW = 0.1  # a log that gets this low shows the cut-off voltage
 LONG_SOC = 0.1  # a charge or discharge that takes hysteresis all the way
 STEP_C = 0.2  # a change of current that shows the resistance
+OTHER_LOAD = 0.3  # a load differs from a heavier one if it is lighter by this share
+BANDS, MIXED_SHARE = 20, 0.25  # of SOC; and the share of them that the rests at the ends and a pause may fill
+TYPICAL_ACTIVATION_K = 3000.0
 
 
 def has_charge(traces: list[Trace]) -> bool:
@@ -28,6 +32,21 @@ def has_steps(traces: list[Trace]) -> bool:
     """Whether the current steps in at least three fifths of the range of SOC."""
     stepped = np.concatenate([trace.soc[1:][np.abs(np.diff(trace.c_rate)) > STEP_C] for trace in traces])
     return len(np.unique(np.floor(np.clip(stepped, 0, 0.99) * 5))) >= 3
+
+
+def has_one_load(traces: list[Trace]) -> bool:
+    """Whether nearly every SOC was seen under just one load, and that a heavy one.
+
+    Nothing in such logs says whether a bend of the voltage is the OCV's or the resistance's. The same current
+    is a heavier load for a colder cell.
+    """
+    band = np.concatenate([np.floor(np.clip(trace.soc, 0, 0.999) * BANDS) for trace in traces])
+    celsius = np.concatenate([trace.temperature_c for trace in traces])
+    c_rate = np.concatenate([trace.c_rate for trace in traces])
+    load = c_rate * [arrhenius(TYPICAL_ACTIVATION_K, one) for one in celsius.tolist()]
+    loads = [load[band == one] for one in np.unique(band)]
+    mixed = [np.ptp(seen) > max(STEP_C, OTHER_LOAD * np.abs(seen).max()) for seen in loads]
+    return has_load(traces) and bool(np.mean(mixed) <= MIXED_SHARE)
 
 
 def warnings(traces: list[Trace], capacity_ah: float) -> Iterator[str]:
@@ -55,7 +74,7 @@ def _soc_range(traces: list[Trace], capacity_ah: float) -> Iterator[str]:
 
 def _starts(traces: list[Trace]) -> Iterator[str]:
     full_v = full_voltage(traces)
-    if not any(low <= full_v <= high for low, high in (LFP_FULL_V, NMC_FULL_V)):
+    if not is_lfp(traces) and not NMC_FULL_V[0] <= full_v <= NMC_FULL_V[1]:
         yield f"the logs reach {full_v:.2f} V, not full for NMC or LFP: each must start full or empty"
     full = [trace for trace in traces if trace.starts_full and abs(trace.c_rate[0]) < 0.1]
     for trace in full:

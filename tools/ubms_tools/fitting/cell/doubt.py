@@ -7,8 +7,8 @@ showed. Each error is therefore at least what such logs were found to leave on t
 import numpy as np
 from ubms.cell import BRANCHES, HYSTERESIS, R0, SLOW_S
 
-from ubms_tools.fitting.cell.coverage import has_charge, has_discharge, has_load, has_steps
-from ubms_tools.fitting.cell.layout import OCV_SOC, SOC
+from ubms_tools.fitting.cell.coverage import has_charge, has_discharge, has_load, has_one_load, has_steps
+from ubms_tools.fitting.cell.layout import DIFFUSION_SOC, OCV_SOC, SOC
 from ubms_tools.fitting.cell.samples import TAU_S, Samples
 from ubms_tools.fitting.cell.solve import Solution
 from ubms_tools.fitting.cell.trace import Trace, is_lfp
@@ -18,10 +18,11 @@ MOST_OCV_ERROR_V = 0.3
 UNSEEN_V = 0.6  # for each unit of SOC beyond the logs
 NO_DISCHARGE_V = 0.03  # a charge's one step of current comes at empty, where resistance is atypical
 NO_RESTS_V = 0.004  # the voltage under a steady load is not quite that between pulses
+LEAST_LAG_SOC = 0.01  # the rests of a drive lie about this far along SOC from a slow test
 FITTED_CHARGE_V = 0.002
 UNSEEN_LFP_CHARGE_V, UNSEEN_CHARGE_V = 0.04, 0.015  # about the whole gap between charge and discharge
 # Relative errors of the fast and the slow resistances, by the best that the logs have.
-STEPPED, STEADY, UNLOADED = (0.15, 0.2), (0.4, 0.4), (0.7, 0.5)
+STEPPED, STEADY, UNLOADED = (0.15, 0.2), (0.4, 0.4), (0.7, 0.8)
 BAND_SOC = 0.05  # the misfit that lasts this long is taken for the curve's
 
 
@@ -32,6 +33,8 @@ def stated_errors(solution: Solution, traces: list[Trace], samples: Samples) -> 
         rest_v = np.hypot(rest_v, NO_DISCHARGE_V)
     if not has_steps(traces):
         rest_v = np.hypot(rest_v, NO_RESTS_V)
+    if has_one_load(traces) or not has_load(traces):
+        rest_v = np.hypot(rest_v, _lag_error_v(solution, samples))
     loaded = has_discharge(traces) and has_load(traces)
     fast, slow = STEPPED if has_steps(traces) else STEADY if loaded else UNLOADED
     unseen_v = UNSEEN_LFP_CHARGE_V if is_lfp(traces) else UNSEEN_CHARGE_V
@@ -68,6 +71,16 @@ def _rest_error_v(solution: Solution, samples: Samples) -> np.ndarray:
     unseen = np.abs(SOC - np.clip(SOC, solution.soc.min(), solution.soc.max()))
     variance = solution.sigma(rest) ** 2 + squares / np.maximum(counts, 1) + (UNSEEN_V * unseen) ** 2
     return np.sqrt(variance + LEAST_OCV_ERROR_V**2)
+
+
+def _lag_error_v(solution: Solution, samples: Samples) -> np.ndarray:
+    """Return the error at each point of `SOC` that comes of seeing the cell under only one load.
+
+    A load shifts the curve along SOC, by diffusion. That takes time to build up, so the start is spared.
+    """
+    c_rate = np.average(np.abs(samples.currents[:, 0]), weights=samples.weight)
+    lag_soc = max(sum(DIFFUSION_SOC) * c_rate, LEAST_LAG_SOC)
+    return solution.slope(SOC) * np.minimum(lag_soc, np.abs(SOC - solution.soc[0]))
 
 
 def _relative_error(solution: Solution, rows: slice, least: float) -> float:

@@ -32,6 +32,9 @@ LEAST_SLOPE = 0.01  # volts for each unit of SOC, so that the OCV can be inverte
 ALONG_SOC, ALONG_KNOTS = 0.08, 0.12  # standard deviations, in units of r0 + rct
 RCT_FREEDOM = 0.5
 OCV_BEND, SHIFT_V, HYSTERESIS_V = 0.6, 0.003, 0.004
+ONE_LOAD_SPREAD = 0.002  # of a resistance about its mean, in units of r0 + rct
+# The OCV at two SOCs. The slow tests of three makes of LFP cell agree on these within about the sigma.
+LFP_PLATEAU_V, LFP_PLATEAU_SIGMA_V = {0.5: 3.30, 0.86: 3.345}, 0.012
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Hints:
     hysteresis_sigma_v: float
     fast_sigma_v: float  # of r0 + rct, for each C
     freedom: float  # one sigma of each branch, in units of r0 + rct
+    one_load: bool  # the resistances are then the same at every SOC, and every bend is the OCV's
+    known_plateau: bool  # the OCV is held near LFP's, which says how much of the voltage is the load's drop
     stretch_sigmas: np.ndarray  # of each trace's charge axis
     level_sigmas_v: np.ndarray  # and of its voltage
 
@@ -101,14 +106,18 @@ class Layout:
             TYPICAL_V_PER_C * TYPICAL_RCT_SHARE,
         )
         curves[BRANCHES:] = _typical_branches(unit_v, ocv_v)[:, None]
+        if hints.one_load:
+            curves[BRANCHES:] = np.median(curves[BRANCHES:], axis=2, keepdims=True)
         blocks: list[np.ndarray] = []
+        values: list[np.ndarray] = []
 
-        def believe(terms: list[tuple[slice, np.ndarray]], sigma: float) -> None:
-            """This sum of the unknowns is as in the typical cell."""
+        def believe(terms: list[tuple[slice, np.ndarray]], sigma: float, more: float = 0.0) -> None:
+            """This sum of the unknowns is as in the typical cell, whose OCV is zero, plus `more`."""
             rows = np.zeros((len(terms[0][1]), self.size))
             for where, matrix in terms:
                 rows[:, where] += matrix / sigma
             blocks.append(rows)
+            values.append(rows @ typical + more / sigma)
 
         # Everything may bend sharply near empty and full.
         middle = np.minimum(1, (np.minimum(OCV_SOC, 1 - OCV_SOC)[1:-1] / 0.1) ** 2 + 0.002)
@@ -144,5 +153,11 @@ class Layout:
         believe([(slice(self.stretches, self.levels), np.diag(1 / hints.stretch_sigmas))], 1.0)
         level_sigmas_v = np.repeat(hints.level_sigmas_v, len(LEVEL_SOC))
         believe([(slice(self.levels, None), np.diag(1 / level_sigmas_v))], 1.0)
-        matrix = np.vstack(blocks)
-        return matrix, matrix @ typical
+        if hints.one_load:
+            for row in range(R0, CURVES):
+                believe([(self.curve(row), each - 1 / self.surface)], ONE_LOAD_SPREAD * unit_v)
+        if hints.known_plateau:
+            for soc, volts in LFP_PLATEAU_V.items():
+                at = int(np.argmin(np.abs(OCV_SOC - soc)))
+                believe([(slice(at, at + 1), np.eye(1))], LFP_PLATEAU_SIGMA_V, volts)
+        return np.vstack(blocks), np.concatenate(values)

@@ -12,7 +12,14 @@ from scipy import linalg, optimize, sparse
 from ubms.cell import R0, RCT, arrhenius
 
 from ubms_tools.fitting.cell import layout as grids
-from ubms_tools.fitting.cell.coverage import has_charge, has_discharge, has_load, has_steps
+from ubms_tools.fitting.cell.coverage import (
+    TYPICAL_ACTIVATION_K,
+    has_charge,
+    has_discharge,
+    has_load,
+    has_one_load,
+    has_steps,
+)
 from ubms_tools.fitting.cell.layout import CURVES, LEVEL_SOC, OCV_SOC, SOC, Hints, Layout
 from ubms_tools.fitting.cell.samples import Samples, sides
 from ubms_tools.fitting.cell.trace import Trace, is_lfp
@@ -27,7 +34,7 @@ class Constants:
     heating_k: float
 
 
-TYPICAL = Constants(hysteresis_rate=30.0, activation_k=3000.0, heating_k=0.5)
+TYPICAL = Constants(hysteresis_rate=30.0, activation_k=TYPICAL_ACTIVATION_K, heating_k=0.5)
 # Other values to try, and the share of the misfit that one must save to replace the typical one.
 TRIALS = (("hysteresis_rate", (12.0, 75.0), 0.1), ("heating_k", (0.15, 1.2), 0.03))
 ROUNDS = 3  # of reweighting
@@ -117,11 +124,14 @@ def _hints(traces: list[Trace]) -> Hints:
     pace = np.array([np.average(np.abs(trace.c_rate), weights=trace.dt_s) for trace in traces])
     slow = pace < 0.25 * pace.max()
     both_ways = has_charge(traces) and has_discharge(traces)
+    one_load = has_one_load(traces)
     return Hints(
         hysteresis_v=LFP_HYSTERESIS_V if is_lfp(traces) else OTHER_HYSTERESIS_V,
         hysteresis_sigma_v=FITTED_HYSTERESIS_SIGMA_V if both_ways else GUESSED_HYSTERESIS_SIGMA_V,
         fast_sigma_v=LOADED_FAST_SIGMA_V if has_load(traces) else UNLOADED_FAST_SIGMA_V,
         freedom=STEPPED_FREEDOM if has_steps(traces) else STEADY_FREEDOM,
+        one_load=one_load,
+        known_plateau=one_load and is_lfp(traces),
         stretch_sigmas=np.where(slow, SLOW_STRETCH, FAST_STRETCH),
         level_sigmas_v=np.where(slow, *(STEPPED_LEVELS_V if has_steps(traces) else STEADY_LEVELS_V)),
     )

@@ -15,6 +15,7 @@ TRICKLE_C = 0.11
 LONGEST_BRIDGED_S = 60
 HOLE_V, HOLE_SOC = 0.03, 0.01  # so much voltage lost across a hole is so much charge, or more
 LFP_FULL_V, NMC_FULL_V = (3.3, 3.7), (4.0, 4.45)  # the range of each chemistry's voltage when full
+OPENING_V_PER_C = 0.1  # a log that opens under load may show this much less
 
 
 @dataclass
@@ -158,7 +159,8 @@ def full_voltage(traces: list[Trace]) -> float:
 
 
 def is_lfp(traces: list[Trace]) -> bool:
-    return LFP_FULL_V[0] <= full_voltage(traces) <= LFP_FULL_V[1]
+    drop_v = OPENING_V_PER_C * max(0, *(trace.c_rate[0] for trace in traces))
+    return bool(LFP_FULL_V[0] - drop_v <= full_voltage(traces) <= LFP_FULL_V[1])
 
 
 def anchor_full_charges(trace: Trace, full_v: float) -> None:
