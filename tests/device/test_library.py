@@ -163,3 +163,53 @@ def test_c1_stays_physical_where_there_is_next_to_no_r1(identifier):
     cell = cell_file.one_rc(2.0, [0, 1], [3.0, 4.2], 0.03, 2e-6, 8e6)
     c1_f = fed(ubms.Estimator(cell, identifier=identifier), rows=2).status()["cells"][0]["c1_f"]
     assert 0 < c1_f <= 2 * 3600 / 0.2
+
+
+def damaged(value):
+    """Yield this value with each kind of damage."""
+    yield from (None, "text", float("nan"), 1e39, [], {})
+    if not isinstance(value, list):
+        yield from (-1e6, [value])
+        return
+    yield from (value[1:], value + value[:1], value[0])
+    for place in (0, len(value) - 1):
+        for part in damaged(value[place]):
+            yield [*value[:place], part, *value[place + 1 :]]
+
+
+@pytest.mark.parametrize("kind", ["gauge", "ekf", "released"])
+def test_any_damage_to_a_state_is_refused(kind):
+    if kind == "released":
+        state = json.loads(GOLDEN_STATE.read_text())
+        gauge = ubms.Estimator(json.loads((GOLDEN / "cell_version_1.json").read_text()), 2)
+    else:
+        gauge = fed(ubms.Estimator(CELL, 2, kind, "fudrls" if kind == "ekf" else None), [3.8, 3.7])
+        state = gauge.state()
+    gauge.restore(state)
+    for name, value in state["values"].items():
+        without = {key: one for key, one in state["values"].items() if key != name}
+        for values in (without, *(without | {name: broken} for broken in damaged(value))):
+            with pytest.raises(ConfigError, match="state"):
+                gauge.restore(state | {"values": values})
+
+
+def test_a_value_that_was_changed_within_its_range_is_refused():
+    gauge = fed(ubms.Estimator(CELL, 2), [3.8, 3.7])
+    state = gauge.state()
+    state["values"]["soc"].reverse()
+    with pytest.raises(ConfigError, match=r"values\.soc has been changed"):
+        gauge.restore(state)
+
+
+def test_a_state_that_has_lost_its_last_digits_still_opens():
+    gauge = fed(ubms.Estimator(CELL, 2), [3.8, 3.7])
+    gauge.restore(json.loads(json.dumps(gauge.state()), parse_float=lambda text: float(f"{float(text):.6g}")))
+    assert gauge.status()["state"] == "restored"
+
+
+def test_kelvin_is_refused_but_a_later_wild_temperature_is_only_left_out():
+    gauge = ubms.Estimator(CELL)
+    with pytest.raises(ConfigError, match="kelvin"):
+        gauge.update(1, 0, 3.8, 298.15)
+    fed(gauge).update(1, 1, 3.8, 298.15)
+    assert gauge.status()["temperature_c"] == 20

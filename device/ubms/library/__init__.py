@@ -20,6 +20,8 @@ _HOLE_PACES = const(10)
 _PACE_KEPT = const(0.98)  # for each reading, so that a sensor which wakes for a burst of them has no holes
 _REST_C = const(0.01)
 _LONGEST_REST_S = const(3600)  # a program may sleep while the pack rests, but not unwatched for longer
+# A first temperature in this range is in kelvin. A later one is a bad reading.
+_COLDEST_K, _WARMEST_K = 258, 333
 
 
 class Estimator:
@@ -83,6 +85,8 @@ class Estimator:
         """
         dt_s = arguments.number("dt_s", dt_s, 0, 1e9)
         amps, celsius = _reading("current_a", current_a), _reading("temperature_c", temperature_c)
+        if _COLDEST_K < celsius < _WARMEST_K and not self._has_temperature:
+            raise ConfigError("temperature_c is %g, which looks like kelvin: subtract 273.15" % celsius)
         volts = self._volts(cell_v)
         gap_s = self._gap_s(dt_s, amps)
         self._feed.take(dt_s, amps, volts, celsius, gap_s)
@@ -107,19 +111,12 @@ class Estimator:
 
     def state(self) -> "dict[str, Any]":
         """Return SOC and all that was learned, as a dict that json.dumps accepts and `restore` takes back."""
-        feed = self._feed
-        values = feed.saved if feed.blind else feed.engine.save(feed.state)
-        return handover.document(self._pack, values or {}, feed.last)
+        return handover.document(self._feed, self._pack)
 
     def restore(self, state: "dict[str, Any]") -> None:
         """Go on from what `state` returned. The next voltage shows whether the pack has moved since."""
-        values, frame = handover.read(state, self._pack)
-        feed = Feed(self._feed.engine, self._cells, None if values else self._feed.guess, values)
-        if values:
-            try:
-                feed.resume(frame)
-            except (KeyError, IndexError, TypeError, ValueError) as error:
-                raise ConfigError("state.values is damaged (%s: %s)" % (type(error).__name__, error))
+        feed = Feed(self._feed.engine, self._cells, self._feed.guess)
+        handover.restore(feed, state, self._pack)
         self._feed, self._pace_s = feed, 0.0
 
     def _volts(self, cell_v: "Any") -> list:

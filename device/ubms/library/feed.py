@@ -13,15 +13,14 @@ if TYPE_CHECKING:
 
     from ubms.estimators.engine import Engine
 
-_PLAUSIBLE_C = const(100)  # no cell gives more
+PLAUSIBLE_C = const(100)  # no cell gives a higher C-rate
 
 
 class Feed:
-    def __init__(
-        self, engine: "Engine", cells: int, soc: "float | None", saved: "dict | None" = None
-    ) -> None:
-        """The first state comes from the snapshot `saved`, or else from a guess of `soc` and the voltage."""
-        self.engine, self.guess, self.saved = engine, soc, saved
+    def __init__(self, engine: "Engine", cells: int, soc: "float | None") -> None:
+        """The first state comes from the first voltage, and from a guess of `soc` or what is resumed."""
+        self.engine, self.guess = engine, soc
+        self.saved: "dict | None" = None
         self.state: Any = None
         self.verdict = "new"  # what became of `saved`
         self.blind = True  # no voltage has been seen yet
@@ -32,18 +31,18 @@ class Feed:
         """Whether the state rests on more than a guess."""
         return self.state is not None and (not self.blind or bool(self.saved))
 
-    def resume(self, frame: Frame) -> None:
+    def resume(self, saved: dict, frame: Frame) -> None:
         """Take up `saved`, which ended with `frame`, until a new voltage can bear it out."""
         unread = Frame(0.0, frame.current_a, frame.cell_v, frame.temperature_c, frame.cell_v * 0.0, 0.0, None)
-        self.state, self.verdict = finish(self.engine.start(unread, None, self.saved))
-        self.last = frame
+        self.state, self.verdict = finish(self.engine.start(unread, None, saved))
+        self.guess, self.saved, self.last = None, saved, frame
 
     def take(self, dt_s: float, current_a: float, cell_v: list, temperature_c: float, gap_s: float) -> None:
         """Take in a reading `dt_s` after the last. For `gap_s` of that time the current is unknown."""
         frame, state = self._frame(dt_s, current_a, cell_v, temperature_c, gap_s), self.state
         found = 0
         if frame.valid is not None:  # a value that is there, but cannot be
-            if abs(current_a) >= _PLAUSIBLE_C * self.engine.cell.capacity_ah:
+            if abs(current_a) >= PLAUSIBLE_C * self.engine.cell.capacity_ah:
                 found = warnings.CURRENT_SPIKE
             if any(volts <= LOWEST_CELL_V or volts >= HIGHEST_CELL_V for volts in cell_v):
                 found |= warnings.VOLTAGE_GLITCH
@@ -63,7 +62,7 @@ class Feed:
         if not LOWEST_C < temperature_c < HIGHEST_C:
             temperature_c = last.temperature_c
         good = [LOWEST_CELL_V < volts < HIGHEST_CELL_V for volts in cell_v]
-        if not abs(current_a) < _PLAUSIBLE_C * self.engine.cell.capacity_ah:
+        if not abs(current_a) < PLAUSIBLE_C * self.engine.cell.capacity_ah:
             current_a, gap_s, good = last.current_a, dt_s, [False] * len(good)
         if all(good):
             return Frame(dt_s - gap_s, current_a, np.array(cell_v), temperature_c, None, gap_s, None)

@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ubms.cell import Cell
+    from ubms.library.feed import Feed
 
 FORMAT, VERSION = "ubms-estimator-state", 1
 _LARGEST = 3e38  # of single precision
 _SAME_CAPACITY = 1e-4  # JSON does not keep a float's last digits on every port
+_SAME_SUM = 2e-4  # of the sum of the sizes, for the same reason
 
 
 def pack(cell: "Cell", cells: int, settings: dict) -> dict:
@@ -25,8 +27,9 @@ def pack(cell: "Cell", cells: int, settings: dict) -> dict:
     return {"cells": cells, "cell": cell.name, "capacity_ah": cell.capacity_ah, "estimator": methods}
 
 
-def document(owner: dict, values: dict, frame: Frame) -> dict:
-    """`values` are the engine's snapshot, and `frame` is the last one in it."""
+def document(feed: "Feed", owner: dict) -> dict:
+    """Return the state of a feed. `owner` is what `pack` gives."""
+    saved, frame = (feed.saved or {}) if feed.blind else feed.engine.save(feed.state), feed.last
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -36,12 +39,24 @@ def document(owner: dict, values: dict, frame: Frame) -> dict:
             "cell_v": frame.cell_v.tolist(),
             "temperature_c": frame.temperature_c,
         },
-        "values": {name: one.tolist() if hasattr(one, "tolist") else one for name, one in values.items()},
+        "values": {name: one.tolist() if hasattr(one, "tolist") else one for name, one in saved.items()},
+        "sums": {name: _shape(one) + [sum(_weighted(one))] for name, one in saved.items()},
     }
 
 
-def read(state: "Any", owner: dict) -> "tuple[dict, Frame]":
-    """Return the values and the frame of a `document` that belongs to `owner`, or raise ConfigError."""
+def restore(feed: "Feed", state: "Any", owner: dict) -> None:
+    """Let a new feed go on from a `document` that belongs to `owner`, or raise ConfigError."""
+    try:
+        values, frame = _read(state, owner)
+        if values:
+            feed.resume(values, frame)
+    except ConfigError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise ConfigError("state is damaged (%s: %s)" % (type(error).__name__, error))
+
+
+def _read(state: "Any", owner: dict) -> "tuple[dict, Frame]":
     top = Section(state, "state", None)
     top.choice("format", (FORMAT,))
     if top.integer("version", 1, 1_000_000) > VERSION:
@@ -63,11 +78,46 @@ def read(state: "Any", owner: dict) -> "tuple[dict, Frame]":
     frame = Frame(
         0.0, current_a, cell_v, reading.number("temperature_c", LOWEST_C, HIGHEST_C), None, 0.0, None
     )
-    values = top.section("values", None)
-    if values.values:
-        values.numbers("soc", -1, 2, cells, cells)
-        values.numbers("soc_sigma", 0, 1, cells, cells)
-    return {name: _value(values.name(name), one) for name, one in values.values.items()}, frame
+    for clock in ("time_s", "unix_s"):  # which `estimate` adds
+        reading.number(clock, -_LARGEST, _LARGEST, 0)
+    given = top.section("values", None)
+    values = {name: _value(given.name(name), one) for name, one in given.values.items()}
+    if values:
+        given.numbers("soc", -1, 2, cells, cells)
+        given.numbers("soc_sigma", 0, 1, cells, cells)
+    if "sums" in state:
+        _check_sums(values, top.section("sums", None).values)
+    elif values:
+        from ubms.library.unsummed import check
+
+        check(values, owner)
+    return values, frame
+
+
+def _check_sums(values: dict, sums: dict) -> None:
+    """Hold each value against its shape and sum. A checksum of the text would not survive another port."""
+    for name in sorted(set(values) | set(sums)):
+        if name not in values or name not in sums:
+            raise ConfigError(
+                "state is damaged: %s.%s is missing" % ("sums" if name in values else "values", name)
+            )
+        terms, shape, total = _weighted(values[name]), sums[name][:-1], sums[name][-1]
+        if _shape(values[name]) != shape:
+            raise ConfigError(
+                "state is damaged: values.%s has the shape %s, not %s" % (name, _shape(values[name]), shape)
+            )
+        if not abs(sum(terms) - total) <= _SAME_SUM * sum(abs(term) for term in terms) + 1e-30:
+            raise ConfigError("state is damaged: values.%s has been changed" % name)
+
+
+def _shape(value: "Any") -> list:
+    return list(getattr(value, "shape", ()))
+
+
+def _weighted(value: "Any") -> list:
+    """Return the numbers in a value, each times a weight that tells its place."""
+    numbers = value.flatten().tolist() if _shape(value) else [value]
+    return [number * (1 + place / len(numbers)) for place, number in enumerate(numbers)]
 
 
 def _value(name: str, value: "Any") -> "Any":
