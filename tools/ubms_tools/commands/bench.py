@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         raise UserError("--soak must be a positive number of ticks")
     if args.replay and (args.port or args.cells != 1 or args.drivers):
         raise UserError(
-            "--replay measures one cell on this computer: leave out --port, --cells and --drivers"
+            "--replay measures 1 and 16 cells on this computer: leave out --port, --cells and --drivers"
         )
     estimator = estimator_settings(args)
     if args.replay:

@@ -94,6 +94,8 @@ def test_replay_is_measured_on_two_logs(monkeypatch):
     figures = replay.measure()
     assert [log["rows"] for log in figures["logs"].values()] == [100, 1000]
     assert 0.5 < figures["memory_ratio"] < 2
+    for pack in ("1 cell", "16 cells"):
+        assert 0 < figures["at_1_hz"][pack]["rows_per_s"] < figures["at_1_hz"][pack]["every_60_rows_per_s"]
 
 
 @pytest.mark.parametrize(
