@@ -34,6 +34,7 @@ LAYERS = {
         "logs",
         "board",
         "replay",
+        "arrays",
         "fitting",
         "library",
         "reports",

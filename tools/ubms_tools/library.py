@@ -7,25 +7,34 @@ from contextlib import contextmanager
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from ubms import cell_file
 from ubms.errors import ConfigError
 from ubms.library import arguments
+from ubms.library.feed import PLAUSIBLE_C
 
+from ubms_tools import arrays
 from ubms_tools.errors import UserError
 from ubms_tools.logs import Log, log_options, reader
-from ubms_tools.replay.feed import check_voltage, replay_batches
+from ubms_tools.replay import chaining, steps
+from ubms_tools.replay.feed import Batch, check_voltage, replay_batches
 from ubms_tools.replay.runners import DesktopRunner, Setup
 
 FilePath = str | os.PathLike[str]
-Floats = NDArray[np.float64]
+CellFile = FilePath | dict[str, Any]
+
+
+class Estimates(dict[str, arrays.Floats]):
+    """Columns by name. `state` is the one after the last row, as `ubms.Estimator.state` gives it."""
+
+    state: dict[str, Any]
 
 
 def estimate(
-    time_s: ArrayLike,
-    current_a: ArrayLike,
-    voltage_v: ArrayLike,
-    cell: FilePath | dict[str, Any],
+    time_s: ArrayLike | arrays.Table,
+    current_a: ArrayLike | CellFile | None = None,
+    voltage_v: ArrayLike | None = None,
+    cell: CellFile | None = None,
     *,
     temperature_c: ArrayLike | None = None,
     capacity_ah: float | None = None,
@@ -33,31 +42,56 @@ def estimate(
     estimator: str = "gauge",
     identifier: str | None = None,
     options: dict[str, float] | None = None,
+    limits: dict[str, float] | None = None,
     soh_model: FilePath | None = None,
     dead_band_a: float = 0.0,
     series: int = 1,
     gap_s: ArrayLike | None = None,
-) -> dict[str, Floats]:
-    """Return the columns of `ubms replay`, each with a value for each row.
+    every_s: float | None = None,
+    each_cell: bool = False,
+    state: dict[str, Any] | None = None,
+) -> Estimates:
+    """Return the columns of `ubms replay`, for `estimate(table, cell)` or for three arrays and a cell.
 
-    `voltage_v` has a value for each row, of one cell or of `series` of them, or is rows x cells. `gap_s` is
-    how much of the time before each row was a hole; by default holes are found as in a log. NaN stands for a
-    missing current, voltage or temperature. The rest is as for `ubms.Estimator`. A mistake is a ConfigError.
+    A table is a DataFrame or a dict with a plain log's columns, or what `read_log` returns. `time_s` may be
+    dates. `voltage_v` has a value for each row, of one cell or of `series` of them, or is rows x cells.
+    `gap_s` is how much of the time before each row was a hole; by default holes are found as in a log.
+    `every_s` gives one row for each so many seconds, and `each_cell` adds each cell's resistance and health.
+    The rest is as for `ubms.Estimator`. A mistake is a ConfigError.
     """
-    document = arguments.cell_document(cell, capacity_ah)
-    settings, guess = arguments.methods(estimator, identifier, options), arguments.guess(soc)
-    dead_band_a = arguments.dead_band_a(dead_band_a, cell_file.build(document))
-    series = arguments.count("series", series)
-    log = _log(time_s, current_a, voltage_v, temperature_c, gap_s, series)
     with _as_config_error():
+        given, cell = _given(time_s, current_a, voltage_v, cell)
+        optional = {"temperature_c": temperature_c, "gap_s": gap_s}
+        given |= {name: values for name, values in optional.items() if values is not None}
+        document = arguments.cell_document(cell, capacity_ah)
+        series = arguments.count("series", series)
+        log, start_s = arrays.to_log(**given, series=series)
         check_voltage(log, document, flags=False)
-    model = None if soh_model is None else str(soh_model)
-    runner = DesktopRunner(Setup(document, log.each_cell_v.shape[1], settings, model, dead_band_a))
-    intervals_s = np.diff(log.time_s, prepend=log.time_s[0])
-    parts = [batch.estimates for batch in replay_batches([(log, intervals_s)], runner, guess, series)]
-    return {"time_s": log.time_s} | {
-        name: np.concatenate([part[name] for part in parts]) for name in parts[0]
-    }
+    model, settings = cell_file.build(document), arguments.methods(estimator, identifier, options)
+    arrays.warn_of_unusable(log, PLAUSIBLE_C * model.capacity_ah)
+    setup = Setup(
+        document,
+        log.each_cell_v.shape[1],
+        settings,
+        None if soh_model is None else str(soh_model),
+        arguments.dead_band_a(dead_band_a, model),
+        arguments.limits(limits, model),
+        each_cell,
+    )
+    runner = DesktopRunner(setup)
+    runner.start(arguments.guess(soc))
+    if state is None:
+        rows = steps.Rows.of(log, np.diff(log.time_s, prepend=log.time_s[0]))
+    else:
+        rows = chaining.take_up(runner.replay, setup, log, start_s, state)
+    chunks, most_rows = rows.in_parts(), len(rows)
+    if every_s is not None:
+        every_s = arguments.number("every_s", every_s, steps.SHORTEST_S, steps.LONGEST_S)
+        chunks = steps.in_steps(chunks, every_s, model.capacity_ah)
+        most_rows = min(most_rows, steps.most_steps(rows.time_s, every_s))
+    columns = _gathered(replay_batches(chunks, runner, series), runner.columns, most_rows)
+    columns.state = chaining.hand_on(runner.replay, setup, log, start_s)
+    return columns
 
 
 def read_log(
@@ -97,7 +131,7 @@ def read_log(
 
 
 def fit_cell(
-    logs: FilePath | Log | Mapping[str, ArrayLike] | Iterable[FilePath | Log | Mapping[str, ArrayLike]],
+    logs: FilePath | arrays.Table | Iterable[FilePath | arrays.Table],
     capacity_ah: float,
     *,
     name: str = "cell",
@@ -105,7 +139,7 @@ def fit_cell(
 ) -> dict[str, Any]:
     """Fit a cell to logs that each start full or empty, and return the contents of its cell file.
 
-    A log is a path, what `read_log` returns, or a dict of arrays named as a plain log's columns. Of a pack,
+    A log is a path, what `read_log` returns, or a DataFrame or dict with a plain log's columns. Of a pack,
     `cell_number` picks the cell; by default it is the one that falls lowest.
     """
     from ubms_tools.fitting.cell.api import fit_cell as fit  # which brings scipy
@@ -135,57 +169,19 @@ def _settings(name: str, given: Mapping[str, object] | None) -> list[str]:
     return [f"{role}={value}" for role, values in listed.items() for value in values]
 
 
-def _log(
-    time_s: ArrayLike,
-    current_a: ArrayLike,
-    voltage_v: ArrayLike,
-    temperature_c: ArrayLike | None,
-    gap_s: ArrayLike | None,
-    series: int,
-) -> Log:
-    times = _floats("time_s", time_s)
-    if times.ndim != 1 or not times.size:
-        raise ConfigError(f"time_s must have one dimension and at least one row, not the shape {times.shape}")
-    if (bad := np.flatnonzero(~np.isfinite(times))).size:
-        raise ConfigError(f"time_s must be finite, but time_s[{bad[0]}] is {times[bad[0]]}")
-    if (bad := np.flatnonzero(np.diff(times) < 0) + 1).size:
-        raise ConfigError(f"time_s must not fall, but time_s[{bad[0]}] does: estimate each cycle by itself")
-    rows, volts = len(times), _floats("voltage_v", voltage_v)
-    if volts.ndim not in (1, 2) or len(volts) != rows or not volts.size:
-        hint = ": transpose it" if volts.ndim == 2 and volts.shape[1] == rows else ""
-        raise ConfigError(
-            f"voltage_v must have the shape ({rows},) or ({rows}, cells), not {volts.shape}{hint}"
-        )
-    volts = volts.reshape(rows, -1)
-    if series > 1 and volts.shape[1] > 1:
-        raise ConfigError("series is for a pack's voltage alone, but voltage_v has a column for each cell")
-    if temperature_c is not None and not np.ndim(temperature_c := _floats("temperature_c", temperature_c)):
-        temperature_c = np.full(rows, temperature_c)
-    holes = None if gap_s is None else _column("gap_s", gap_s, rows)
-    if holes is not None and not np.all(holes >= 0):
-        raise ConfigError("gap_s must be 0 or more in every row")
-    return Log(
-        times,
-        _column("current_a", current_a, rows),
-        volts.sum(axis=1),
-        None if temperature_c is None else _column("temperature_c", temperature_c, rows),
-        volts / series if series > 1 or volts.shape[1] > 1 else None,
-        found_gap_s=holes,
-    )
+def _given(first: Any, second: Any, voltage_v: Any, cell: Any) -> tuple[dict[str, Any], Any]:
+    """Return the columns and the cell, from either form of `estimate`'s arguments."""
+    if arrays.is_table(first) and voltage_v is None and (second is None or cell is None):
+        return arrays.columns_of(first, "the table"), second if cell is None else cell
+    if arrays.is_table(first) or second is None or voltage_v is None:
+        raise ConfigError("give time_s, current_a, voltage_v and cell, or else a table and cell")
+    return {"time_s": first, "current_a": second, "voltage_v": voltage_v}, cell
 
 
-def _column(name: str, values: ArrayLike, rows: int) -> Floats:
-    column = _floats(name, values)
-    if column.shape != (rows,):
-        raise ConfigError(f"{name} must have the shape of time_s, ({rows},), not {column.shape}")
-    return column
-
-
-def _floats(name: str, values: ArrayLike) -> Floats:
-    """Return a copy. numpy would turn dates into counts of their own unit, which is seldom seconds."""
-    try:
-        if np.asarray(values).dtype.kind in "iufO":
-            return np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        pass
-    raise ConfigError(f"{name} must be plain numbers, in rows of equal length")
+def _gathered(batches: Iterable[Batch], names: list[str], most_rows: int) -> Estimates:
+    """Fill one table, since joining the batches would take twice the memory."""
+    table, rows = np.empty((1 + len(names), most_rows)), 0
+    for batch in batches:
+        table[:, rows : rows + len(batch.time_s)] = [batch.time_s, *batch.estimates.values()]
+        rows += len(batch.time_s)
+    return Estimates(zip(["time_s", *names], table[:, :rows], strict=True))

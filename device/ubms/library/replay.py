@@ -56,6 +56,7 @@ class Replay(Feed):
                 "cell%d_%s" % (number, name) for name in _CELL_COLUMNS.split() for number in numbers
             ]
         self._each_cell, self._model_age_s, self._power_age_s = each_cell, 0.0, 0.0
+        self._power_a = [cell.capacity_ah] * 2
         self._model: Any = None
         self._forecast: Any = None
 
@@ -63,7 +64,7 @@ class Replay(Feed):
         self, dt_s: float, current_a: float, cell_v: list, temperature_c: float, gap_s: float = 0.0
     ) -> list:
         """Take in a row `dt_s` after the last one, and return a value for each of `columns`."""
-        waited_s = np.inf if self.blind else dt_s
+        waited_s = np.inf if self.blind or not self._forecast else dt_s
         self.take(dt_s, current_a, cell_v, temperature_c, gap_s)
         self._renew(waited_s)
         state, model, forecast = self.state, self._model, self._forecast
@@ -95,8 +96,7 @@ class Replay(Feed):
         if corrected or outdated:
             self._model, self._model_age_s = Model(self.engine, state), 0.0
             if outdated or forecast.pack_has_moved(self._model.present):
-                trials_a = self._power_a if forecast else [self.engine.cell.capacity_ah] * 2
-                self._forecast, self._power_age_s = Forecast(self._model.present, trials_a), np.inf
+                self._forecast, self._power_age_s = Forecast(self._model.present, self._power_a), np.inf
         if self._power_age_s >= _POWER_S:
             self._power_a, self._power_age_s = self._forecast.power_a(state), 0.0
 

@@ -87,6 +87,7 @@ def test_each_cycle_that_restarts_its_time_is_replayed_afresh(replay):
     ("flags", "message"),
     [
         ("--soc 60", "60 % is 0.6"),
+        ("--every 0", "give seconds from"),
         ("--dead-band -1", "give amperes from 0 to"),
         ("--cell a123_lfp", "does not fit a cell of"),
         ("--report plots.docx", "end its name in one of"),
@@ -108,8 +109,12 @@ def test_mistake_leaves_the_output_as_it_was(flags, message, replay, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "flags"),
-    [(PLAIN, "--soc 0.3"), (PACK, "--identifier fudrls --estimator ekf --soh-model sung2019 --capacity 42")],
-    ids=["cell", "pack"],
+    [
+        (PLAIN, "--soc 0.3"),
+        (PACK, "--identifier fudrls --estimator ekf --soh-model sung2019 --capacity 42"),
+        (PACK, "--every 30 --each-cell"),
+    ],
+    ids=["cell", "pack", "in steps"],
 )
 def test_virtual_board_agrees_with_the_desktop(text, flags, replay):
     desktop, _ = replay(text, *flags.split())

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from ubms_tools.commands.cell_arguments import add_cell_arguments, cell_document
 from ubms_tools.commands.estimator_arguments import add_estimator_arguments, estimator_settings
 from ubms_tools.errors import UserError
 from ubms_tools.logs import add_log_arguments, log_options, open_log
+from ubms_tools.logs.reader import LogStream
 from ubms_tools.logs.writer import csv_writer
 from ubms_tools.output import check_writable, note
 from ubms_tools.progress import progress
+from ubms_tools.replay import steps
 from ubms_tools.replay.feed import check_voltage, replay_batches
 from ubms_tools.replay.runners import Setup, open_runner
 from ubms_tools.replay.summary import Summary
@@ -31,6 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dead-band", type=float, default=0.0, metavar="A", help="the sensor reads zero below this current"
     )
+    parser.add_argument(
+        "--every",
+        type=float,
+        metavar="S",
+        help="one step and one row for each S seconds, which is much faster",
+    )
+    parser.add_argument("--each-cell", action="store_true", help="add each cell's resistance and health")
     parser.add_argument("--port", help="run on this board, or on a 'virtual' one (default: on this computer)")
     parser.add_argument("--out", type=Path, metavar="CSV", help="the estimates (default: standard output)")
     add_report_argument(parser)
@@ -41,6 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.soc is not None and not 0 <= args.soc <= 1:
         raise UserError(f"--soc {args.soc:g}: SOC runs from 0 to 1, so 60 % is 0.6")
+    if args.every is not None and not steps.SHORTEST_S <= args.every <= steps.LONGEST_S:
+        raise UserError(
+            f"--every {args.every:g}: give seconds from {steps.SHORTEST_S:g} to {steps.LONGEST_S:g}"
+        )
     cell, estimator = cell_document(args), estimator_settings(args)
     if not 0 <= args.dead_band <= cell["capacity_ah"]:
         raise UserError(
@@ -59,18 +73,30 @@ def run(args: argparse.Namespace) -> None:
             note(f"{args.log.name}: no temperature: assumed {ROOM_C:g} °C")
         cells = overview.each_cell_v.shape[1]
         series = (args.series or cells) // cells
-        summary, plots = Summary(), ReplayPlots(log.rows, log.reference_name)
+        setup = Setup(cell, cells, estimator, args.soh_model, args.dead_band, each_cell=args.each_cell)
+        rows = min(log.rows, steps.most_steps(overview.time_s, args.every)) if args.every else log.rows
+        summary, plots = Summary(), ReplayPlots(rows, log.reference_name)
         with (
-            open_runner(Setup(cell, cells, estimator, args.soh_model, args.dead_band), args.port) as runner,
+            open_runner(setup, args.port) as runner,
             csv_writer(args.out, ["time_s", *runner.columns], inputs, digits=6) as write,
             progress("replaying", log.rows, show=not rows_on_screen) as advance,
         ):
-            for batch in replay_batches(log.with_intervals(), runner, args.soc, series):
+            chunks = _chunks(log, advance)
+            if args.every:
+                chunks = steps.in_steps(chunks, args.every, cell["capacity_ah"])
+            runner.start(args.soc)
+            for batch in replay_batches(chunks, runner, series):
                 write(np.column_stack([batch.time_s, *batch.estimates.values()]))
                 summary.add(batch)
                 if report:
                     plots.add(batch)
-                advance(len(batch.time_s))
     note("\n".join(summary.sentences()))
-    if report:  # last, so that its failure loses nothing else
+    if report:  # last, so that a failure to draw loses nothing else
         plots.write(report, f"Replay of {args.log.name} with {Path(args.cell).name}", summary.sentences())
+
+
+def _chunks(log: LogStream, advance: Callable[[int], None]) -> Iterator[steps.Rows]:
+    for chunk, dt_s in log.with_intervals():
+        for rows in steps.Rows.of(chunk, dt_s).in_parts():
+            yield rows
+            advance(len(rows))

@@ -6,13 +6,15 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from ubms.frame import HIGHEST_CELL_V, LOWEST_CELL_V, ROOM_C
+from ubms.frame import LOWEST_CELL_V
 
 from ubms_tools.errors import UserError
 from ubms_tools.logs import Log
 from ubms_tools.replay.runners import Runner
+from ubms_tools.replay.steps import Rows, is_cell_voltage
 
 _BATCH_ROWS = 500
+_OVERVIEW_ROWS = 50_000
 _MARGIN_V = 0.25  # how far past the cell file's limits a log may usually be
 
 
@@ -38,7 +40,7 @@ def check_voltage(overview: Log, cell: dict[str, Any], flags: bool = True) -> No
     The advice names the command's `flags`, or else the library's arguments.
     """
     series, dashes = ("--series N", "--") if flags else ("series=N", "")
-    volts = overview.each_cell_v
+    volts = overview.each_cell_v[:: 1 + len(overview) // _OVERVIEW_ROWS]
     volts = volts[volts > LOWEST_CELL_V]
     if not volts.size:
         advice = "check --unit and --column" if flags else "voltage_v is in volts"
@@ -57,39 +59,34 @@ def check_voltage(overview: Log, cell: dict[str, Any], flags: bool = True) -> No
     raise UserError(f"a voltage of {seen:.3g} V does not fit a cell of {v_min:g} to {v_max:g} V: {way_out}")
 
 
-def replay_batches(
-    chunks: Iterable[tuple[Log, np.ndarray]], runner: Runner, soc: float | None, series: int
-) -> Iterator[Batch]:
-    """Each chunk comes with its rows' intervals. `series` is the number of cells in each voltage column."""
-    runner.start(soc)
-    for chunk, dt_s in chunks:
-        volts = chunk.each_cell_v
-        temperature_c = chunk.temperature_c
-        if temperature_c is None:
-            temperature_c = np.full(len(chunk), ROOM_C)
-        span_s = np.maximum(dt_s, 0)
-        rows = np.column_stack(
-            [span_s, np.minimum(chunk.gap_s, span_s), chunk.current_a, temperature_c, volts]
-        )
-        volts = np.where((volts > LOWEST_CELL_V) & (volts < HIGHEST_CELL_V), volts, np.nan)
-        edges = sorted({*range(0, len(chunk), _BATCH_ROWS), *np.flatnonzero(dt_s < 0).tolist(), len(chunk)})
-        for start, end in pairwise(edges):
-            part, restarts = slice(start, end), bool(dt_s[start] < 0)
-            if restarts:
-                runner.start(None)
-            estimates = dict(zip(runner.columns, runner.run(rows[part]).T, strict=True))
-            estimates["model_v"] *= series
-            estimates["deliverable_wh"] *= series
-            pack_v = series * volts[part].sum(axis=1)
-            yield Batch(
-                time_s=chunk.time_s[part],
-                dt_s=rows[part, 0],
-                current_a=chunk.current_a[part],
-                cell_v=volts[part],
-                voltage_v=pack_v,
-                temperature_c=temperature_c[part],
-                estimates=estimates,
-                error_v=(estimates["model_v"] - pack_v) / (series * volts.shape[1]),
-                restarts=restarts,
-                reference_soc=None if chunk.reference_soc is None else chunk.reference_soc[part],
-            )
+def replay_batches(chunks: Iterable[Rows], runner: Runner, series: int) -> Iterator[Batch]:
+    """Go on with a runner that has been started. `series` is the number of cells in each voltage column."""
+    for chunk in chunks:
+        edges = {*range(0, len(chunk), _BATCH_ROWS), *np.flatnonzero(chunk.dt_s < 0).tolist(), len(chunk)}
+        for start, end in pairwise(sorted(edges)):
+            yield _batch(chunk[start:end], runner, series)
+
+
+def _batch(rows: Rows, runner: Runner, series: int) -> Batch:
+    restarts, dt_s = bool(rows.dt_s[0] < 0), np.maximum(rows.dt_s, 0)
+    if restarts:
+        runner.start(None)
+    readings = np.column_stack([dt_s, rows.gap_s, rows.current_a, rows.temperature_c, rows.cell_v])
+    estimates = dict(zip(runner.columns, runner.run(readings).T, strict=True))
+    estimates["model_v"] *= series
+    estimates["deliverable_wh"] *= series
+    estimates["warnings"][:] = estimates["warnings"].astype(int) | rows.warnings
+    cell_v = np.where(is_cell_voltage(rows.cell_v), rows.cell_v, np.nan)
+    pack_v = series * cell_v.sum(axis=1)
+    return Batch(
+        time_s=rows.time_s,
+        dt_s=dt_s,
+        current_a=rows.current_a,
+        cell_v=cell_v,
+        voltage_v=pack_v,
+        temperature_c=rows.temperature_c,
+        estimates=estimates,
+        error_v=(estimates["model_v"] - pack_v) / (series * cell_v.shape[1]),
+        restarts=restarts,
+        reference_soc=rows.reference_soc,
+    )

@@ -36,6 +36,8 @@ class Setup:
     estimator: dict[str, Any]
     soh_model: str | None  # a file or a preset
     dead_band_a: float = 0.0
+    limits: dict[str, float] | None = None
+    each_cell: bool = False
 
 
 class DesktopRunner:
@@ -46,15 +48,24 @@ class DesktopRunner:
             model_file.load_for(setup.soh_model, self._cell.capacity_ah) if setup.soh_model else None
         )
         self.start(None)
-        self.columns = self._replay.columns
+        self.columns = self.replay.columns
 
     def start(self, soc: float | None) -> None:
         """Forget all earlier rows."""
         setup = self._setup
-        self._replay = Replay(self._cell, setup.cells, setup.estimator, soc, self._model, setup.dead_band_a)
+        self.replay = Replay(
+            self._cell,
+            setup.cells,
+            setup.estimator,
+            soc,
+            self._model,
+            setup.dead_band_a,
+            setup.limits,
+            setup.each_cell,
+        )
 
     def run(self, rows: np.ndarray) -> np.ndarray:
-        step = self._replay.row
+        step = self.replay.row
         return np.array([step(row[0], row[2], row[4:], row[3], row[1]) for row in rows.tolist()], dtype=float)
 
 
@@ -75,7 +86,7 @@ class BoardRunner:
         """Forget all earlier rows."""
         setup = self._setup
         arguments = f"cell, {setup.cells}, {setup.estimator!r}, {soc!r}, model, {setup.dead_band_a!r}"
-        self._link.exec(f"replay = None\nreplay = Replay({arguments})")
+        self._link.exec(f"replay = None\nreplay = Replay({arguments}, {setup.limits!r}, {setup.each_cell})")
 
     def run(self, rows: np.ndarray) -> np.ndarray:
         count = max(1, _VALUES_AN_EXEC // rows.shape[1])

@@ -177,8 +177,8 @@ def test_the_function_gives_what_the_command_writes(fit, tmp_path):
         ([], "at least one log"),
         (7, "must be a path, a Log or a dict"),
         (discharge(voltage_v=None), "lacks voltage_v"),
-        (discharge(current_a=[1, 2]), "current_a must be one row of"),
-        (discharge(current_a="high"), "current_a must be numbers"),
+        (discharge(current_a=[1, 2]), "current_a must have the shape of time_s"),
+        (discharge(current_a="high"), "current_a must be plain numbers"),
         (discharge(time_s=discharge()["time_s"] * np.nan), "time_s must be finite"),
     ],
 )

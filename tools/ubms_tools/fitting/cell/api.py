@@ -2,20 +2,17 @@
 
 import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
+from ubms_tools import arrays
 from ubms_tools.errors import UserError
 from ubms_tools.fitting.cell.fit import Fit, fit_traces
 from ubms_tools.fitting.cell.trace import emptiest_cell, make_trace, pick_cell
 from ubms_tools.logs import Log, read_log
 
-Source = Log | str | os.PathLike[str] | Mapping[str, ArrayLike]
-NEEDED_COLUMNS = ("time_s", "current_a", "voltage_v")
+Source = str | os.PathLike[str] | arrays.Table
 
 
 def fit_cell(
@@ -23,12 +20,12 @@ def fit_cell(
 ) -> dict[str, Any]:
     """Fit one cell, and return the document of its cell file.
 
-    Each log starts full or empty, and is a path, what `read_log` returns, or a dict of arrays named as a
+    Each log starts full or empty, and is a path, what `read_log` returns, or a DataFrame or dict with a
     plain log's columns. Of a pack, `cell_number` picks the cell; by default it is the one that falls lowest.
     """
     if not isinstance(name, str) or not name:
         raise UserError(f"name must be some text, not {name!r}")
-    single = isinstance(logs, Log | str | os.PathLike | Mapping) or not isinstance(logs, Iterable)
+    single = isinstance(logs, str | os.PathLike) or arrays.is_table(logs) or not isinstance(logs, Iterable)
     sources: Any = [logs] if single else logs
     named = (_named_log(source, number) for number, source in enumerate(sources, 1))
     return fit_logs(named, capacity_ah, name, cell_number).document
@@ -62,20 +59,10 @@ def _named_log(source: object, number: int) -> tuple[str, Log]:
         return Path(source).name, read_log(Path(source))
     if isinstance(source, Log):
         return label, source
-    if not isinstance(source, Mapping):
-        raise UserError(f"{label} must be a path, a Log or a dict of columns, not {type(source).__name__}")
-    if missing := [key for key in NEEDED_COLUMNS if key not in source]:
-        raise UserError(f"{label} lacks {' and '.join(missing)}")
-    columns = {}
-    for key, values in source.items():
-        try:
-            columns[key] = np.asarray(values, float)
-        except (TypeError, ValueError):
-            raise UserError(f"{label}: {key} must be numbers") from None
-    rows = columns["time_s"].size
-    for key, column in columns.items():
-        if column.shape != (rows,):
-            raise UserError(f"{label}: {key} must be one row of {rows} numbers, not of shape {column.shape}")
-    if not rows or not np.isfinite(columns["time_s"]).all():
-        raise UserError(f"{label}: time_s must be finite numbers")
-    return label, Log.from_columns(columns)
+    if not arrays.is_table(source):
+        raise UserError(f"{label} must be a path, a Log or a dict or DataFrame, not {type(source).__name__}")
+    columns: dict[str, Any] = arrays.columns_of(source, label)
+    try:
+        return label, arrays.to_log(**columns).log
+    except UserError as error:
+        raise UserError(f"{label}: {error}") from None
