@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -10,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from ubms.boot.config import MOST_CELLS
 
-from ubms_tools.board.bench import application, drivers, replay, target
-from ubms_tools.board.link import VIRTUAL, add_port_argument, connect, payload
+from ubms_tools.board.bench import application, drivers, replay
+from ubms_tools.board.link import VIRTUAL, add_port_argument, connect
 from ubms_tools.commands.estimator_arguments import add_estimator_arguments, estimator_settings
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
@@ -71,36 +70,25 @@ def _on_board(
 ) -> dict[str, Any]:
     if port == VIRTUAL:
         note("The virtual board's times are this computer's, and its floats are double.")
-    files = payload.files_in(Path(target.__file__).parent, "ubms_bench/")
     with connect(port) as link:
-        folder = link.mount_package(files)
-        sources = drivers.usual_sources(cells) if with_drivers else None
-        session = application.Run(link, folder, cells, sources, estimator)
+        app = application.Run(link, cells, estimator, with_drivers)
         figures = {
             "cells": cells,
             "estimator": estimator["soc"],
             "identifier": estimator["identifier"],
-            "precompiled": any(folder.rglob("*.mpy")),
-            **session.cycle(),
+            "precompiled": any(app.folder.rglob("*.mpy")),
+            **app.cycle(),
         }
         if soak_ticks:
-            figures.update(session.soak(soak_ticks))
-            session.finish()
-            return figures
-        figures["stages"] = session.stages(figures["tick_mean_us"])
-        figures["status_us"] = session.status_us()
-        session.finish()
+            return figures | app.soak(soak_ticks)
+        figures["status_us"] = app.status_us()
+        figures["stages"] = app.stages(figures["tick_mean_us"])
+        figures["restart_us"] = app.restart_us()
+        figures["rebuild_tick_us"] = app.rebuild_tick_us()
+        figures.update(app.faults())
+        app.close()
         figures["baseline_frame_us"] = application.baseline_frame_us(link, cells)
-        figures["drivers"] = drivers.measure(link, folder)
-        link.take_over()
-        figures.update(application.Run(link, link.mount_package(files), cells, sources).faults())
-        link.take_over()
-        figures["rebuild_tick_us"] = application.Run(
-            link, link.mount_package(files), cells, sources
-        ).rebuild_tick_us()
-        link.take_over()
-        folder = link.mount_package(files)
-        figures.update(application.start_up(link, folder, cells, drivers.usual_sources(cells), estimator))
+        figures["drivers"] = drivers.measure(link, app.folder)
     return figures
 
 

@@ -12,8 +12,8 @@ from ubms.estimators.outlook.present import Present
 from ubms.library.feed import Feed
 from ubms.methods import options
 
-from ubms_tools.board.bench import application, target
-from ubms_tools.board.link import connect, payload
+from ubms_tools.board.bench import application
+from ubms_tools.board.link import connect
 from ubms_tools.errors import UserError
 from ubms_tools.logs import read_log
 from ubms_tools.replay.records import Record
@@ -93,11 +93,7 @@ def cost_rows(port: str) -> Iterator[list[str]]:
 def cost_row(port: str, soc: str, identifier: str | None) -> list[str]:
     """The figures of `ubms bench` for the whole application."""
     with connect(port) as link:  # afresh each time, so that the heap holds no other method's code
-        folder = link.mount_package(payload.files_in(Path(target.__file__).parent, "ubms_bench/"))
-        settings = options.check({"soc": soc, "identifier": identifier})
-        run = application.Run(link, folder, CELLS, None, settings)
-        figures = run.cycle()
-        run.finish()
+        figures = application.Run(link, CELLS, options.check({"soc": soc, "identifier": identifier})).cycle()
     shown = [figures[name] for name in ("tick_mean_us", "tick_max_us", "frame_max_ms")]
     return [
         _label(soc, identifier),

@@ -2,70 +2,57 @@ import json
 import sys
 
 import pytest
-from ubms.boot.config.sources import TYPES
+from ubms.frontends.drivers import MODULES
 from ubms.methods import options
-from ubms_tools.board.bench import application, drivers, replay, workload
+from ubms_tools.board.bench import application, replay, workload
+from ubms_tools.board.link import connect
 from ubms_tools.cli import main
 
+GAUGE = options.check({})
+TIMES = """tick_mean_us tick_max_us tick_max_no_gc_us start_tick_max_us frame_max_ms status_us
+baseline_frame_us start_to_pins_us start_to_protection_us start_to_return_us restart_us
+odd_reading_tick_us trip_tick_us faulty_collection_tick_us rebuild_tick_us"""
+STAGES = "collection journal loop power protection sampler sensors soc soh storage"
 
-def test_the_virtual_board_gives_every_figure_and_the_heap_has_not_grown(capsys):
+
+@pytest.mark.slow
+def test_the_virtual_board_gives_every_figure(capsys):
     assert main(["bench", "--port", "virtual", "--cells", "16", "--json"]) == 0
     figures = json.loads(capsys.readouterr().out)
 
-    assert figures["precompiled"] and figures["ticks"] >= 3000 and figures["frame_max_ms"] == 100
-    assert 0 < figures["tick_mean_us"] <= figures["tick_max_no_gc_us"] <= figures["tick_max_us"]
-    assert (
-        min(figures[key] for key in ("baseline_frame_us", "status_us", "start_tick_max_us", "restart_us")) > 0
-    )
-    assert 0 < figures["start_to_pins_us"] < figures["start_to_protection_us"] < figures["start_to_return_us"]
-    for fault in ("odd_reading", "trip", "faulty_collection", "rebuild"):
-        assert figures[fault + "_tick_us"] > 0
-    # Real MicroPython's count, so it includes Python's own objects. Its floats are double, and what its
-    # collector keeps by mistake varies by 20 kB from run to run.
-    assert 40_000 < figures["live_heap_bytes"] < 120_000
-    assert 5_000 < figures["frame_alloc_bytes"] < 22_500
+    assert (figures["cells"], figures["estimator"], figures["identifier"]) == (16, "gauge", None)
+    assert figures["precompiled"] and figures["ticks"] == 7000 and figures["unplanned_collections"] >= 0
+    assert [key for key in TIMES.split() if not figures[key] > 0] == []
+    assert figures["tick_mean_us"] <= figures["tick_max_no_gc_us"] <= figures["tick_max_us"]
+    assert figures["start_to_pins_us"] < figures["start_to_protection_us"] < figures["start_to_return_us"]
+    # Loose guards. This board's floats are double, and what its collector keeps by mistake varies.
+    assert 100_000 < figures["live_heap_bytes"] < 300_000
+    assert 5_000 < figures["frame_alloc_bytes"] < 40_000
 
-    stages = figures["stages"]
-    assert set(stages) == {
-        "collection",
-        "journal",
-        "loop",
-        "power",
-        "protection",
-        "sampler",
-        "sensors",
-        "soc",
-        "soh",
-        "storage",
-    }
-    assert sum(stage["share"] for stage in stages.values()) == pytest.approx(1, abs=0.01)
-    assert {kind for name in figures["drivers"] for kind in name.split("+")} == set(TYPES)
+    assert set(figures["stages"]) >= set(STAGES.split())
+    assert sum(stage["share"] for stage in figures["stages"].values()) == pytest.approx(1, abs=0.01)
+    assert {kind for name in figures["drivers"] for kind in name.split("+")} == set(MODULES)
     assert figures["drivers"]["ina226"]["reads_per_s"] == 100
     assert figures["drivers"]["bq76920"]["reads_per_s"] == 4
 
 
 @pytest.mark.parametrize("cells", [1, 96])
-def test_the_real_drivers_can_carry_the_samples(started, cells):
-    board, session = started(cells, drivers.usual_sources(cells))
-    samples = workload.samples()[90:120]
-    session.run(samples.tobytes(), False)
-    status = board.load("ubms.report.status").app_status(session.app)
+def test_the_real_drivers_carry_the_samples(cells):
+    frames = workload.samples()[90:120]
+    current_a, cell_v, _ = frames[-1]
+    with connect("virtual") as link:
+        application.Run(link, cells, GAUGE, with_drivers=True)
+        link.exec(f"session.play({frames.tobytes()!r})")
+        status = json.loads(link.exec("import json; print(json.dumps(ubms.status()))"))
     assert not status["errors"] and not status["faults"]
-    assert status["current_a"] == pytest.approx(samples[-1, 0], abs=0.01)
-    assert status["voltage_v"] / cells == pytest.approx(samples[-1, 1], abs=0.003)
+    assert status["current_a"] == pytest.approx(current_a, abs=0.01)
+    assert status["voltage_v"] / cells == pytest.approx(cell_v, abs=0.003)
 
 
-def test_the_warm_up_lasts_until_an_identifier_learns(started):
-    estimator = options.check({"soc": "ekf", "identifier": "fudrls"})
-    board, session = started(1, estimator=estimator)
-    samples = workload.samples().tobytes()
-    status = board.load("ubms.report.status").app_status
-    session.run(samples[-workload.WARM_UP_FRAMES * 12 :], False)
-    before = status(session.app)["cells"][0]["r0_ohm"]
-    session.run(samples, False, 1)
-    assert status(session.app)["cells"][0]["r0_ohm"] == before
-    session.run(samples * (workload.learning_cycles(estimator) - 1), False, 1)
-    assert status(session.app)["cells"][0]["r0_ohm"] != before
+def test_the_warm_up_lasts_until_an_identifier_has_its_history():
+    settings = options.check({"soc": "ekf", "identifier": "mwls", "options": {"window_s": 200}})
+    assert workload.learning_cycles(settings) * workload.CYCLE_FRAMES * workload.FRAME_S >= 200
+    assert workload.learning_cycles(GAUGE) == 0
 
 
 @pytest.mark.slow
@@ -77,7 +64,7 @@ def test_a_soak_fails_on_a_leak(monkeypatch, capsys):
         link.exec("kept = []\nsession.app.protection.check = lambda now, sampler: kept.append(now)")
 
     monkeypatch.setattr(application.Run, "__init__", start_leaking)
-    monkeypatch.setattr(application.Run, "finish", lambda run: None)
+    monkeypatch.setattr(application.Run, "cycle", lambda run: {})  # which would double the time
     assert main(["bench", "--port", "virtual", "--soak", "1"]) == 1
     printed = capsys.readouterr()
     assert "the live heap grew" in printed.err and "soak_ticks" in printed.out

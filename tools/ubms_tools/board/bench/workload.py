@@ -15,13 +15,11 @@ CELL = "lg_18650hg2"
 FRAME_S = 0.1
 CYCLE_FRAMES = 700
 WARM_UP_FRAMES = 40
-CONFIG_FILE = "config.json"
 
 _CHARGE = slice(100, 500)
 _REST = slice(640, 700)
 _SOC = 0.6
 _GLITCH_V, _TOO_HOT_C, _SHORT_A = 0.3, 80.0, 100.0
-_SHORTS_APART = 19  # frames, of the 40 between two checks
 _FILTER_PERIODS = 2  # of its cut-off, that an identifier's filter takes to settle
 _FIRST_SAMPLES = 8  # that a recursive identifier may take before it first learns
 _SOH_TARGETS, _SOH_FACTORS = 36, 7  # as large as the models of `ubms fit-soh`
@@ -47,39 +45,29 @@ def samples() -> NDArray[np.float32]:
     return np.column_stack((current_a, cell_v, temperature_c)).astype("<f4")
 
 
+def rest() -> NDArray[np.float32]:
+    return samples()[_REST]
+
+
 def glitch() -> NDArray[np.float32]:
     """Return a rest in which one frame's voltage is wrong, but within its limits."""
-    rest = samples()[_REST]
-    rest[len(rest) // 4, 1] += _GLITCH_V
-    return rest
+    frames = rest()
+    frames[len(frames) // 4, 1] += _GLITCH_V
+    return frames
 
 
 def overheating() -> NDArray[np.float32]:
     """Return a rest at a temperature that trips."""
-    rest = samples()[_REST]
-    rest[:, 2] = _TOO_HOT_C
-    return rest
-
-
-def cooling() -> NDArray[np.float32]:
-    """Return the cycle, too hot until its charge. The current goes on, as through a switch that is stuck."""
-    cycle = samples()
-    cycle[: _CHARGE.start, 2] = _TOO_HOT_C
-    return cycle
+    frames = rest()
+    frames[:, 2] = _TOO_HOT_C
+    return frames
 
 
 def short() -> NDArray[np.float32]:
     """Return a second of rest, with a short circuit in one frame."""
-    rest = samples()[_REST][:10]
-    rest[5, 0] = _SHORT_A
-    return rest
-
-
-def shorts() -> list[NDArray[np.float32]]:
-    """Return the cycle in pieces that each begin with a short. They fall on all stages of a check."""
-    cycle = samples()
-    cycle[::_SHORTS_APART, 0] = _SHORT_A
-    return [cycle[at : at + _SHORTS_APART] for at in range(0, CYCLE_FRAMES, _SHORTS_APART)]
+    frames = rest()[:10]
+    frames[5, 0] = _SHORT_A
+    return frames
 
 
 def _soh_model() -> dict:
@@ -104,9 +92,9 @@ def _soh_model() -> dict:
     }
 
 
-def learning_cycles(estimator: dict | None) -> int:
+def learning_cycles(estimator: dict) -> int:
     """Return how many cycles must pass until an identifier has the history that it waits for."""
-    if not (estimator and estimator["identifier"]):
+    if not estimator["identifier"]:
         return 0
     options = estimator["options"]
     settling_s = _FILTER_PERIODS / options["cutoff_hz"] if options.get("cutoff_hz") else 0
@@ -114,20 +102,18 @@ def learning_cycles(estimator: dict | None) -> int:
     return math.ceil((settling_s + history_s) / (CYCLE_FRAMES * FRAME_S))
 
 
-def write_config(
-    folder: Path, cells: int, sources: list[dict] | None = None, estimator: dict | None = None, **keys: object
-) -> None:
-    """The defaults for a real pack, with an SOH model. Without `sources`, the samples take their place."""
+def write_config(folder: Path, cells: int, sources: list[dict], estimator: dict) -> None:
+    """The defaults for a real pack, with output pins and an SOH model."""
     config = {
         "format": "ubms-config",
         "version": 1,
         "cells": cells,
         "cell": CELL,
-        "sources": sources or [{"type": "sim"}],
-        "estimator": estimator or {},
+        "sources": sources,
+        "estimator": estimator,
+        "outputs": {"charge": 14, "discharge": 15},
         "soh_model": "soh.json",
         "storage": {"saves_per_day": 500},
-        **keys,
     }
-    (folder / CONFIG_FILE).write_text(json.dumps(config))
+    (folder / "config.json").write_text(json.dumps(config))
     (folder / "soh.json").write_text(json.dumps(_soh_model()))

@@ -2,8 +2,8 @@
 
 import socket
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import serial
@@ -158,10 +158,3 @@ class Transport(SerialTransport):
         """As `mpremote mount`: the folder becomes the board's working directory until a reset."""
         self.exec(fs_hook_code + "__mount()")
         self.serial.mounted = PyboardCommand(self.serial, self.serial, str(folder))
-
-    @contextmanager
-    def unmounted(self) -> Iterator[None]:
-        """Take the mount and its code out of the board's heap for the block."""
-        self.exec("os.chdir('/')\nos.umount('/remote')\ndel RemoteCommand, RemoteFile, RemoteFS, __mount")
-        yield
-        self.exec(fs_hook_code + "__mount()")

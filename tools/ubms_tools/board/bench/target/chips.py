@@ -4,7 +4,7 @@ import struct
 
 from micropython import const
 
-from .session import Session
+from . import NOISE_A
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,54 +17,40 @@ _GPIO_AT_23_C = const(15600)
 _GPIO_AT_80_C = const(4200)
 
 
-class DriverSession(Session):
-    """The application builds the front end of its config: a current monitor, after a chain or alone."""
-
-    def connect(self, sources: list) -> None:
-        from ubms import hal
-
-        self.monitor, self.chain = Monitor(sources[-1]), None
-        stand_ins: Any = hal
-        # They hold the chips and not the session, or marking `hal` would lead to all the application at once.
-        stand_ins.i2c = lambda wiring, monitor=self.monitor: monitor
-        if len(sources) > 1:
-            from ubms.hal.spi_bus import SPIBus
-
-            self.chain = Chain()
-            set_level: Any = abs  # a built-in, like a real pin's method
-            stand_ins.spi = lambda wiring, chain=self.chain: SPIBus(chain, set_level)
-
-    def prepare(self, tick: int, current_a: float, mean_v: float, temperature_c: float) -> None:
-        self.monitor.prepare(current_a + (0.004 if tick & 1 else -0.004), mean_v)
-        if self.chain and tick == 0:
-            self.chain.prepare(self.app.front.sources[0], mean_v, temperature_c)  # type: ignore[attr-defined]
-
-
 class Monitor:
-    """An INA226 or INA228 on `ubms.hal`'s I2C bus."""
+    """An I2C bus with an INA226 or an INA228."""
 
     def __init__(self, settings: dict) -> None:
         self.wide = settings["type"] == "ina228"
         self.shunt_ohm = settings["shunt_ohm"]
         self.registers = {0xFF: b"\x22\x60", 0x3F: b"\x22\x81"}  # their identities
+        self.shunt_register = 4 if self.wide else 1
+        self.turn = 0
 
     def prepare(self, current_a: float, cell_v: float) -> None:
-        shunt_v = current_a * self.shunt_ohm
-        if self.wide:
-            self.registers[4] = struct.pack(">i", min(round(shunt_v / 312.5e-9), 0x7FFFF) << 4)[1:]
-        else:
-            self.registers[1] = struct.pack(">h", min(round(shunt_v / 2.5e-6), 0x7FFF))
+        self.shunt = (self._encoded(current_a - NOISE_A), self._encoded(current_a + NOISE_A))
+        if not self.wide:
             self.registers[2] = struct.pack(">H", round(cell_v / 1.25e-3))
 
-    def read(self, address: int, register: int, into: bytearray) -> None:
-        into[:] = self.registers[register]
+    def _encoded(self, current_a: float) -> bytes:
+        shunt_v = current_a * self.shunt_ohm
+        if self.wide:
+            return struct.pack(">i", min(round(shunt_v / 312.5e-9), 0x7FFFF) << 4)[1:]
+        return struct.pack(">h", min(round(shunt_v / 2.5e-6), 0x7FFF))
 
-    def write(self, address: int, data: bytes) -> None:
+    def readfrom_mem_into(self, address: int, register: int, into: bytearray) -> None:
+        if register == self.shunt_register:
+            self.turn ^= 1
+            into[:] = self.shunt[self.turn]
+        else:
+            into[:] = self.registers[register]
+
+    def writeto(self, address: int, data: bytes) -> None:
         self.registers[data[0]] = data[1:]
 
 
 class Chain:
-    """The wire under `ubms.hal`'s SPI bus, with LTC6811s that all measure the same twelve unequal cells."""
+    """An SPI bus with LTC6811s that all measure the same twelve unequal cells."""
 
     def __init__(self) -> None:
         self.cells: dict[int, bytes] = {}  # by the command that reads them
@@ -97,3 +83,6 @@ class Chain:
 
     def readinto(self, into: bytearray) -> None:
         into[:] = self.replies[self.command]
+
+    def deinit(self) -> None:
+        pass

@@ -1,57 +1,67 @@
-"""The working folder as a filesystem on which reading takes no time: that is up to the flash."""
+"""A filesystem that passes each call on to the working folder, and keeps its time out of the figures."""
 
 import io
 import os
 import sys
-from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
+
+from .stopwatch import FILES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_ROOT = "/timed"
+_ROOT = "/untimed"
 
 
-class Files:
-    """Within a `with` block it is the working folder. `waited_us` is the time to leave out."""
+def mount() -> None:
+    os.mount(_Filesystem(os.getcwd() + "/"), _ROOT)  # type: ignore[attr-defined]
+    os.chdir(_ROOT)
+    sys.path.insert(0, "")
 
-    def __init__(self) -> None:
-        self.folder = os.getcwd()
-        self.waited_us = 0
 
-    def __enter__(self) -> "Files":
-        os.mount(self, _ROOT)  # type: ignore[attr-defined]
-        os.chdir(_ROOT)
-        sys.path.insert(0, _ROOT)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        sys.path.remove(_ROOT)
-        os.chdir(self.folder)
-        os.umount(_ROOT)  # type: ignore[attr-defined]
-
-    def _untimed(self, function: "Any", path: str) -> "Any":
-        began_us = ticks_us()
-        try:
-            return function(self.folder + "/" + path.lstrip("/"))
-        finally:
-            self.waited_us += ticks_diff(ticks_us(), began_us)
+class _Filesystem:
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
 
     def mount(self, *options: object) -> None:
         pass
 
     umount = chdir = mount
 
-    def stat(self, path: str) -> tuple:
-        return tuple(self._untimed(os.stat, path))
+    def getcwd(self) -> str:
+        return ""
+
+    def stat(self, path: str) -> "Any":
+        return tuple(FILES.call(os.stat, self.folder + path))
+
+    def ilistdir(self, path: str) -> "Any":
+        return FILES.call(os.ilistdir, self.folder + path)  # type: ignore[attr-defined]
+
+    def remove(self, path: str) -> None:
+        FILES.call(os.remove, self.folder + path)
 
     def open(self, path: str, mode: str) -> "Any":
-        if "r" not in mode:
-            raise OSError(30)
-        contents = self._untimed(_contents, path)
-        return io.BytesIO(contents) if "b" in mode else io.StringIO(contents.decode())
+        return _File(FILES.call(open, self.folder + path, mode))
 
 
-def _contents(path: str) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(os.stat(path)[6])
+class _File(io.IOBase):
+    def __init__(self, file: "Any") -> None:
+        self.file = file
+
+    def __enter__(self) -> "_File":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        FILES.call(self.file.close)
+
+    def read(self, count: int = -1) -> "Any":
+        return FILES.call(self.file.read, count)
+
+    def readinto(self, buffer: bytearray) -> int:
+        return FILES.call(self.file.readinto, buffer)
+
+    def write(self, data: bytes) -> int:
+        return FILES.call(self.file.write, data)
+
+    def ioctl(self, request: int, argument: int) -> int:
+        return FILES.call(self.file.ioctl, request, argument)

@@ -1,153 +1,124 @@
-"""Drives the real application tick by tick, on prepared samples and a clock of its own."""
+"""Starts ubms as main.py does, and runs its ticks on prepared samples."""
 
 import struct
+import sys
 from gc import mem_alloc  # type: ignore[attr-defined]
-from time import ticks_us  # type: ignore[attr-defined]
+from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 
-from . import TICKS_A_FRAME
-from .stopwatch import Stopwatch
+from . import TICKS_A_FRAME, hardware
+from .chips import Chain, Monitor
+from .stopwatch import FILES, Stopwatch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
     from typing import Any
 
+_TICK_MS = 10
 _WRAP = 2**29 - 1
 _FRAME_BYTES = 12
-_FRAME_MS = 100
-_FILLERS = 600  # of one block each
 _FREED_BYTES = 1024  # the interpreter frees a little by itself, such as the frame of a large function
 
 
-class NoFlash:
-    """Takes a saved state and drops it: how long flash takes to write is up to the chip."""
-
-    def read(self, name: str) -> bytes:
-        raise OSError(2)
-
-    def write(self, name: str, chunks: "Iterable[bytes]") -> None:
-        pass
-
-
-class Heap:
-    """Follows gc.mem_alloc(), which is too slow to read at every tick."""
+class Tally:
+    """What the ticks since its making have cost."""
 
     def __init__(self) -> None:
-        self.used = self.resumed = self.tick = self.allocated = self.ticks = self.live = self.unplanned = 0
+        self.ticks = Stopwatch()
+        self.worst_plain_us = self.worst_collecting_us = 0
+        self.longest_frame_s = 0.0
+        self.allocated_bytes = self.unplanned_collections = 0
+        self.counted_ticks = 0  # of which the allocation is known
 
-    def resume(self, tick: int) -> None:
-        """Compiling the call that got here left stale pointers on the C stack, to blocks that are free again.
-
-        Whatever is put there next stays alive: let that be these fillers, and not an old state.
-        """
-        self.resumed = mem_alloc()
-        for number in range(_FILLERS):
-            _ = (number,)
-        self.used, self.tick = mem_alloc(), tick
-
-    def look(self, tick: int) -> None:
-        used = mem_alloc()
-        if used > self.used - _FREED_BYTES:
-            self.allocated += used - self.used
-            self.ticks += tick - self.tick
+    def count_bytes(self, grown_bytes: int, ticks: int) -> None:
+        if grown_bytes > -_FREED_BYTES:
+            self.allocated_bytes += grown_bytes
+            self.counted_ticks += ticks
         else:  # the heap ran full, and the interpreter collected by itself
-            self.unplanned += 1
-        self.used, self.tick = used, tick
-
-    def collected(self, tick: int) -> None:
-        used = mem_alloc()
-        # The virtual board puts a collection off until the REPL is idle.
-        self.live = max(self.live, used if used < self.used else self.resumed)
-        self.used, self.tick = used, tick
+            self.unplanned_collections += 1
 
 
 class Session:
-    """Also the application's clock. A subclass says how the samples reach the application."""
+    app: "Any"
+    samples: "Any" = None
 
-    def __init__(self, cells: int) -> None:
-        self.now_ms = 0
-        self.ticks_us: Any = ticks_us
-        self.store = NoFlash()
-        self.watch_heap = False
-        self.clear()
+    def __init__(self, cells: int, sources: list) -> None:
+        self.cells = cells
+        self.clock = hardware.Clock()
+        self.monitor, self.chain = Monitor(sources[-1]), Chain()
+        self.tally = Tally()
 
-    def connect(self, sources: list) -> "Any":
-        """Return the front end, or None for that of the config's `sources`."""
-        raise NotImplementedError
+    def start(self) -> "dict[str, int]":
+        """Import ubms and start it. Return how long it took to reach each stage."""
+        marks: dict[str, int] = {}
+        began_us, files_us = ticks_us(), FILES.total_us
 
-    def prepare(self, tick: int, current_a: float, mean_v: float, temperature_c: float) -> None:
-        """Put a frame's sample in place for one of its ticks."""
-        raise NotImplementedError
+        def mark(stage: str) -> None:
+            marks.setdefault(stage, ticks_diff(ticks_us(), began_us) - (FILES.total_us - files_us))
 
-    def ticks_ms(self) -> int:
-        return self.now_ms
+        def take_timer(callback: "Any") -> None:
+            mark("protection")
+            self.callback = callback
 
-    def clear(self) -> None:
-        self.ticks = Stopwatch()
-        self.heap = Heap()
-        self.pause = Stopwatch()  # looking at the heap within a tick, which is not the tick's time
-        self.worst_plain_us = self.worst_collecting_us = 0
-        self.longest_frame_s = 0.0
+        self.app = None
+        machine = hardware.machine(self.monitor, self.chain, lambda: mark("pins"), take_timer)
+        sys.modules.update(time=self.clock, machine=machine)  # type: ignore[call-overload]
+        try:
+            import ubms
 
-    def own_bytes(self) -> int:
-        """Return the garbage that the benchmark itself makes in a frame."""
-        blank = bytes(_FRAME_BYTES)
-        self.prepare(0, 0.0, 0.0, 0.0)  # the first may make what lasts
-        before = mem_alloc()
-        values = struct.unpack_from("<3f", blank)
-        for tick in range(TICKS_A_FRAME):
-            self.prepare(tick, *values)
-            self.ticks.call(self.ticks_ms)
-        return mem_alloc() - before
+            ubms.start()
+        finally:
+            del sys.modules["time"], sys.modules["machine"]
+        mark("return")
+        self.app = ubms._runner.app
+        return marks
 
-    def start(self, config_path: str, first_sample: tuple = (0.0, 3.8, 23.0)) -> None:
-        """As ubms.start() does, with a tick wherever that allows one."""
-        from ubms.boot import assembly
-        from ubms.hal.heap import LowHeap
+    def start_without_drivers(self) -> "dict[str, int]":
+        """As `start`, with a front end that costs next to nothing in place of the config's sources."""
+        from ubms.frontends import front_end
 
-        with LowHeap():
-            assembly.load_guard_code()
-            from ubms.boot import config
+        from .samples import Samples
 
-            settings = config.load_guard(config_path)
-            self.app = assembly.protect(settings, self, self.connect(settings["sources"]), self.store)
-        self.app.protection.store = self.store  # without sources it would write no journal
-        for _ in assembly.estimate(self.app, settings, self.store):
-            self.now_ms += _FRAME_MS // TICKS_A_FRAME
-            self.prepare(0, *first_sample)
-            self.app.tick()
-        (self.collection,) = [task for task in self.app.chores if task.name == "collection"]
-        self.collect, self.collection.job = self.collection.job, self._look_and_collect
+        self.samples = Samples(self.cells)
+        build, front_end.build = front_end.build, lambda *arguments: self.samples  # type: ignore[assignment]
+        try:
+            return self.start()
+        finally:
+            front_end.build = build
 
-    def _look_and_collect(self) -> "Any":
-        if not self.watch_heap:
-            return self.collect()
-        self.pause.call(self.heap.look, self.app.ticks)
-        left = self.collect()
-        self.pause.call(self.heap.collected, self.app.ticks)
-        return left
-
-    def run(self, frames: bytes, watch_heap: bool, ticks_a_frame: int = TICKS_A_FRAME) -> None:
+    def play(self, frames: bytes) -> None:
         """Each frame is three floats: current, mean cell voltage and temperature."""
-        app, heap, ticks = self.app, self.heap, self.ticks
-        tick_once, estimation = app.tick, app.estimation
-        assert estimation
-        self.watch_heap, paused_us = watch_heap, self.pause.total_us
-        if estimation.verdict:
-            self.ticks_us = int  # always 0: a loop that saw its ticks run long would put the work off
-        heap.resume(app.ticks)
         for offset in range(0, len(frames), _FRAME_BYTES):
-            values = struct.unpack_from("<3f", frames, offset)
-            for tick in range(ticks_a_frame):
-                self.now_ms = (self.now_ms + _FRAME_MS // ticks_a_frame) & _WRAP
-                self.prepare(tick, *values)
-                if ticks.call(tick_once) is not self.collection:
-                    self.worst_plain_us = max(self.worst_plain_us, ticks.last_us)
-                else:
-                    took_us = ticks.last_us - (self.pause.total_us - paused_us)
-                    self.worst_collecting_us = max(self.worst_collecting_us, took_us)
-                    paused_us = self.pause.total_us
-            if watch_heap and offset % (2 * _FRAME_BYTES):
-                heap.look(app.ticks)
-            if estimation.committed.frame:
-                self.longest_frame_s = max(self.longest_frame_s, estimation.committed.frame.dt_s)
+            self._prepare(*struct.unpack_from("<3f", frames, offset))
+            self._run_frame()
+            frame = self.app.estimation.committed.frame
+            if frame:
+                self.tally.longest_frame_s = max(self.tally.longest_frame_s, frame.dt_s)
+
+    def _prepare(self, current_a: float, mean_v: float, temperature_c: float) -> None:
+        if self.samples:
+            self.samples.prepare(current_a, mean_v, temperature_c)
+            return
+        self.monitor.prepare(current_a, mean_v)
+        if self.cells > 1:
+            self.chain.prepare(self.app.front.sources[0], mean_v, temperature_c)
+
+    def _run_frame(self) -> None:
+        """mem_alloc() is too slow to read at every tick, so it is read only where a collection may come."""
+        tally, collection = self.tally, self.app.tasks["collection"]
+        used, since = mem_alloc(), 0
+        for tick in range(TICKS_A_FRAME):
+            if collection.due_ms <= self.app.timing.uptime_ms + _TICK_MS:
+                tally.count_bytes(mem_alloc() - used, tick - since)
+                used, since = mem_alloc(), tick
+            last_collection_ms = collection.began_ms
+            self.clock.now_ms = (self.clock.now_ms + _TICK_MS) & _WRAP
+            tally.ticks.call(self._tick)
+            if collection.began_ms == last_collection_ms:
+                tally.worst_plain_us = max(tally.worst_plain_us, tally.ticks.last_us)
+            else:
+                tally.worst_collecting_us = max(tally.worst_collecting_us, tally.ticks.last_us)
+                used, since = mem_alloc(), tick + 1
+        tally.count_bytes(mem_alloc() - used, TICKS_A_FRAME - since)
+
+    def _tick(self) -> None:
+        self.callback(self)  # as a timer would, which passes itself

@@ -10,45 +10,49 @@ if TYPE_CHECKING:
     from ubms.loop.application import Application
     from ubms.numeric import Slices
 
+# An observer's stage has the name of its folder, but for this one.
+_RENAMED = {"outlook": "power"}
+
 
 def _timed(watch: Stopwatch, function: "Callable") -> "Callable":
-    return lambda *arguments: watch.call(function, *arguments)
-
-
-def _timed_slices(watch: Stopwatch, step: "Callable") -> "Callable":
-    def timed(*arguments: object) -> "Slices":
-        result: list = []
-
-        def run() -> "Slices":
-            result.append((yield from step(*arguments)))
-
-        slices = run()
-        while watch.call(next, slices, False) is None:
-            yield
-        return result[0]
+    def timed(*arguments: object) -> "Any":
+        result = watch.call(function, *arguments)
+        return _timed_slices(watch, result) if hasattr(result, "send") else result
 
     return timed
+
+
+def _timed_slices(watch: Stopwatch, slices: "Slices") -> "Slices":
+    result = []
+
+    def run() -> "Slices":
+        result.append((yield from slices))
+
+    running = run()
+    while watch.call(next, running, False) is None:
+        yield
+    return result[0]
 
 
 def instrument(app: "Application") -> "dict[str, Stopwatch]":
     watches: dict[str, Stopwatch] = {}
 
-    def watch(name: str, owner: object, method: str, wrap: "Any") -> None:
-        setattr(owner, method, wrap(watches.setdefault(name, Stopwatch()), getattr(owner, method)))
+    def watch(name: str, owner: object, method: str) -> None:
+        setattr(owner, method, _timed(watches.setdefault(name, Stopwatch()), getattr(owner, method)))
 
     assert app.estimation
+    engine = app.estimation.engine
     if hasattr(app.front, "sources"):
-        watch("drivers", app.front, "read", _timed)
-    watch("sampler", app.sampler, "sample", _timed)
-    watch("sampler", app.sampler, "take", _timed)
-    watch("protection", app.protection, "check", _timed)
-    watch("soc", app.estimation.engine.estimator, "step", _timed_slices)
-    for observer in app.estimation.engine.observers:
-        if observer.name == "curve":
-            watch("soh", observer, "step", _timed_slices)
-        elif observer.name in ("recent", "load"):
-            watch("power", observer, "step", _timed)
-    watch("sensors", app.estimation.engine, "check", _timed_slices)
-    for task in app.chores:
-        watch(task.name, task, "advance", _timed)
+        watch("drivers", app.front, "read")
+    watch("sampler", app.sampler, "sample")
+    watch("sampler", app.sampler, "take")
+    watch("protection", app.protection, "check")
+    watch("sensors", engine, "check")
+    watch("soc", engine.estimator, "step")
+    for observer in engine.observers:
+        folder = type(observer).__module__.split(".")[2]
+        watch(_RENAMED.get(folder, folder), observer, "step")
+    for name, task in app.tasks.items():
+        if name != "estimators":
+            watch(name, task, "advance")
     return watches
