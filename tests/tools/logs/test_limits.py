@@ -107,3 +107,7 @@ def test_numpy_reads_blocks_as_they_are_read_row_by_row(name, fields, tmp_path, 
     np.testing.assert_equal(dict(quick), dict(read(tmp_path, IRREGULAR[name])))
     assert quick_notes == capsys.readouterr().err
     assert len(quick) == len(SAMPLES)
+
+
+def test_last_column_of_a_sheet_needs_no_name(tmp_path):
+    assert_samples(read(tmp_path, workbook(log=[NAMES[:2], *ROWS[1:]]), "--column", "voltage=3"))

@@ -61,7 +61,7 @@ def test_edgetx_that_never_had_a_link_is_refused(tmp_path):
         read(tmp_path, edgetx("RxBt(V),Curr(A)", lambda s: (0, 0)))
 
 
-def leafspy(clock="%d/%m/%Y %H:%M", epoch="{:.0f}", more=()):
+def leafspy(clock="%d/%m/%Y %H:%M", epoch="{:.0f}", more=(), samples=SAMPLES):
     def row(s):
         mv, unix_s = round(1000 * s.v), s.when.replace(tzinfo=timezone.utc).timestamp()
         pack = 300, 895500, 3 * s.v, s.i, 4100, 50, 10, "none", "none", 53.6, 12
@@ -71,6 +71,7 @@ def leafspy(clock="%d/%m/%Y %H:%M", epoch="{:.0f}", more=()):
         "Date/Time,Gids,SOC,Pack Volts,Pack Amps,Max CP mV,Pack T1 F,Pack T1 C,Pack T3 F,Pack T3 C,Pack T4 F,"
         "Pack T4 C,CP1,CP2,CP3,12v Bat Amps,12v Bat Volts,Ambient,epoch time",
         row,
+        samples=samples,
     )
 
 
@@ -95,6 +96,13 @@ def test_leafspy_row_that_is_cut_off_is_left_out(tmp_path):
     lines = leafspy().splitlines()
     lines.insert(6, lines[6][:40])
     assert_samples(read(tmp_path, "\n".join(lines)), cells=3)
+
+
+def test_leafspy_counts_no_charge_in_pauses_however_many(tmp_path):
+    samples = [s._replace(when=s.when + timedelta(minutes=20 * (s.n // 4))) for s in SAMPLES]
+    np.testing.assert_allclose(
+        read(tmp_path, leafspy(samples=samples)).gap_s, [0 if s.n % 4 else 1200 for s in SAMPLES]
+    )
 
 
 def vrm(columns, samples=SAMPLES):
@@ -134,6 +142,7 @@ SITES = {
     "CSV": as_text(SITE),
     "workbook": workbook(log=SITE),
     "each device named once": workbook(log=[MERGED, *SITE[1:]]),
+    "the time last": as_text([*row[1:], row[0]] for row in SITE),
     "newest first": as_text(SITE[:3] + SITE[:2:-1]),
     "two downloads joined": as_text(SITE[:20] + SITE[:3] + SITE[20:]),
     "a row for an event": as_text([*SITE[:20], [SITE[19][0], "", "", "Float", *[""] * 8], *SITE[20:]]),

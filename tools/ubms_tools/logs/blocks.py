@@ -52,7 +52,7 @@ class Block:
             return None
         if kinds[0] == "O" and not all(is_filled([text.lstrip(), "-"]) for text in set(table["f0"])):
             return None  # a comment or a row of totals
-        found = {index: [text.lstrip(" ") for text in table[f"f{index}"]] for index in texts}
+        found = {index: table[f"f{index}"].tolist() for index in texts}
         return found | {index: table[f"f{index}"] for index in numbers}
 
 

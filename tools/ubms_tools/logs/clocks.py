@@ -12,6 +12,8 @@ import numpy as np
 DAY_S = 86400.0
 _EPOCH = datetime(1970, 1, 1)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
+# This is only a short cut, for long logs: _MOMENT takes it too.
+_USUAL_MOMENT = re.compile(r"(\d+[-./]\d+[-./]\d+) (\d\d):(\d\d):(\d\d(?:\.\d+)?)")
 _DURATION = re.compile(
     r"(?:(?P<days>\d+)(?:\s*d(?:ays?)?,?\s*|[-. :](?=\d+:\d+:\d\d?(?!\d))))?"
     r"(?P<hours>\d+):(?P<minutes>\d+):(?P<seconds>\d+(?:[.,]\d*)?(?:e-\d+)?)(?::(?P<ms>\d{3}))?"
@@ -60,8 +62,15 @@ def parse_dates(texts: Sequence[str], day_first: bool) -> np.ndarray:
     if all(map(_ISO.match, texts)):
         with suppress(ValueError):
             return np.array([_since_1970(datetime.fromisoformat(text)) for text in texts])
-    texts = [text if ":" in text else f"{text} 00:00" for text in texts]
-    return np.array([_seconds(text, 1.0, day_first) if has_date(text) else math.nan for text in texts])
+    return np.array([_date_seconds(text, day_first) for text in texts])
+
+
+def _date_seconds(text: str, day_first: bool) -> float:
+    if usual := _USUAL_MOMENT.fullmatch(text):
+        day, hours, minutes, seconds = usual.groups()
+        return int(hours) * 3600 + int(minutes) * 60 + float(seconds) + _midnight(day, day_first)
+    text = text if ":" in text else f"{text} 00:00"
+    return _seconds(text, 1.0, day_first) if has_date(text) else math.nan
 
 
 def _since_1970(moment: datetime) -> float:

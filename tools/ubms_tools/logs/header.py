@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
+from statistics import median_high
 
 from ubms_tools.errors import UserError
 from ubms_tools.logs.clocks import is_time
@@ -79,7 +80,8 @@ def find_headers(tables: list[Table], options: LogOptions) -> list[Header]:
 def roles_named(fields: list[str], options: LogOptions) -> set[str]:
     """Which of the required columns a row would provide if it were the header."""
     named = {_STANDS_FOR.get(role, role) for name in fields for role in meanings(name)}
-    if len(fields) >= len(REQUIRED):
+    # Split at the wrong delimiter, each row of numbers looks like text, and trying every logger is slow.
+    if len(fields) >= len(REQUIRED) and sum(squash(name)[:1].isalpha() for name in fields) > 1:
         logger = identify(fields)
         own = (
             each.role for each in logger.fields if any(logger.column(0, name, each.role) for name in fields)
@@ -164,7 +166,10 @@ def _top_rows(table: Table) -> list[Row]:
                 rows.append((number, [text[: LONGEST_FIELD + 1] for text in fields]))
             if (characters := characters + len(fields) + sum(map(len, fields))) > _MOST_SEARCHED_CHARACTERS:
                 break
-    return rows
+    if table.sheet is None or not rows:
+        return rows
+    width = median_high(len(fields) for _, fields in rows)  # a sheet's last columns may have no name
+    return [(number, fields + [""] * (width - len(fields))) for number, fields in rows]
 
 
 def _heads(names: list[str], below: list[Row], options: LogOptions) -> bool:

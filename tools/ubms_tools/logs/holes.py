@@ -21,6 +21,12 @@ def peak(current_a: np.ndarray) -> float:
     return float(np.max(np.abs(current_a), initial=0, where=np.isfinite(current_a)))
 
 
+def longest_step_s(steps_s: np.ndarray) -> float:
+    """The longest interval that is no hole, for a logger that keeps to the usual pace of these steps."""
+    steps_s = steps_s[steps_s > 0]
+    return max(SHORTEST_S, _TIMES_THE_PACE * float(np.median(steps_s)) if steps_s.size else 0)
+
+
 def chunk_gaps(
     chunks: Iterable[tuple[np.ndarray, np.ndarray]],
     peak_a: float,

@@ -42,6 +42,14 @@ class Layout:
     def measurements(self) -> list[Column]:
         return [self.current, *([self.voltage] if self.voltage else []), *self.cells]
 
+    def time_text(self, fields: list[str]) -> str:
+        time = fields[self.time.index]
+        return on_date(fields[self.date.index], time) if self.date else time
+
+
+def on_date(date: str, time: str) -> str:
+    return f"{date.strip().removesuffix(' 00:00:00')} {time.strip()}" if time.strip() else ""
+
 
 def choose_columns(header: Header, options: LogOptions) -> Layout:
     if not header.sample:

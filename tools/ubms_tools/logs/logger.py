@@ -76,6 +76,7 @@ class Logger:
     time_of_day: bool = False  # its count of time starts again at midnight
     local_time: bool = False  # its clock goes back an hour when summer time ends
     restarts: bool = False  # its count of time starts again at each reset
+    steady_pace: bool = False  # it never slows down, so any long interval is a hole
     shortest_hole_s: float = SHORTEST_S
 
     @property

@@ -191,6 +191,7 @@ _EDGETX = Logger(
     only_fields=True,
     row_needs="voltage",  # it writes zeros while the link is down
     positive="discharge",
+    steady_pace=True,
 )
 _EDGETX_FRSKY = replace(
     _EDGETX,
@@ -218,6 +219,7 @@ _LEAFSPY = Logger(
     row_needs="voltage",
     unnamed_fields=4,
     positive="discharge",
+    steady_pace=True,
 )
 
 # The chargers and inverters have a voltage and a current too, but each only its own share.

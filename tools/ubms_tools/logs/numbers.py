@@ -62,7 +62,7 @@ def file_decimal(texts: Iterable[str], delimiter: str | None) -> str:
 def parse_numbers(texts: Sequence[str] | np.ndarray, decimal: str, suffix: str = "") -> np.ndarray:
     """A column of numbers, each perhaps followed by `suffix`. A field without digits is NaN."""
     try:
-        values = np.array(texts if decimal == "." else [_swap_marks(text) for text in texts], dtype=float)
+        values = np.array(texts if decimal == "." else _swap_marks(texts), dtype=float)
     except ValueError:
         has_decimals = any(decimal in text for text in texts)
         parsed = {}
@@ -76,9 +76,9 @@ def parse_numbers(texts: Sequence[str] | np.ndarray, decimal: str, suffix: str =
     return values
 
 
-def _swap_marks(text: str) -> str:
-    """Make the comma a point, and make any point fail the quick way of reading."""
-    return text.replace(".", ";").replace(",", ".")
+def _swap_marks(texts: Iterable[str]) -> list[str]:
+    """Make each comma a point, and make any point fail the quick way of reading."""
+    return "\0".join(texts).replace(".", ";").replace(",", ".").split("\0")
 
 
 def _parse(text: str, decimal: str, suffix: str, has_decimals: bool) -> float:

@@ -12,7 +12,7 @@ from ubms_tools.errors import UserError
 from ubms_tools.logs.channels import Channels, cell_side
 from ubms_tools.logs.header import Header, find_headers
 from ubms_tools.logs.hole_ledger import HoleLedger
-from ubms_tools.logs.holes import chunk_gaps, peak
+from ubms_tools.logs.holes import chunk_gaps, longest_step_s, peak
 from ubms_tools.logs.layout import Layout, choose_columns
 from ubms_tools.logs.log import EXTRA_COLUMNS, Log
 from ubms_tools.logs.options import SCALES, LogOptions
@@ -86,7 +86,7 @@ def _read(path: Path, options: LogOptions, result: Spool, notes: list[str]) -> s
         scanner, spool = Scanner(headers, layout, options), Spool(file)
         with progress(f"reading {path.name}", None):
             scanner.fill(spool)
-        notes += layout.notes + scanner.notes()
+        notes += layout.notes + scanner.remarks.notes()
 
         timeline = Timeline(scanner, spool, options.date_order, notes)
         overview = spool.overview()
@@ -111,7 +111,10 @@ def _read(path: Path, options: LogOptions, result: Spool, notes: list[str]) -> s
         amperes = (each * scale + 0.0 for each in currents())  # the sum turns -0.0 into 0.0
         waiting: deque[_Rows] = deque()  # itertools.tee would keep 57 chunks
         ahead = _also_into(waiting, zip(timeline.seconds(time_unit), amperes, strict=True))
-        gaps = chunk_gaps(ahead, scale * peak(current), options.max_gap_s, layout.logger.shortest_hole_s)
+        max_gap_s = options.max_gap_s
+        if max_gap_s is None and layout.logger.steady_pace:
+            max_gap_s = longest_step_s(SCALES["time"][time_unit] * np.diff(time) / np.diff(overview["row"]))
+        gaps = chunk_gaps(ahead, scale * peak(current), max_gap_s, layout.logger.shortest_hole_s)
         holes = HoleLedger(scanner, use_counters=options.max_gap_s is None)
         for chunk, gap_s in zip(spool, gaps, strict=True):
             time_s, current_a = waiting.popleft()
