@@ -60,7 +60,11 @@ def _protection(
 ) -> Protection:
     rules = {faults.bit_of(name): rule for name, rule in settings["rules"].items()}
     switches = _switches(settings, front, set_pins, rules)
-    chip = None
+    chip = leak = None
+    if switches.fitted:
+        from ubms.safety.leak import Leak
+
+        leak = Leak(switches, sampler)
     if front.has_fets:
         from ubms.safety.chip_trips import ChipTrips
 
@@ -69,7 +73,7 @@ def _protection(
         store = None
     elif store is None:
         store = Files(settings["folder"])
-    return Protection(sampler, switches, Journal(rules, front, store, settings["notes"]), chip)
+    return Protection(sampler, switches, Journal(rules, front, store, settings["notes"]), chip, leak)
 
 
 def _switches(

@@ -51,7 +51,9 @@ _JITTER_MS = const(50)  # which must not cost a whole reading
 class Delays:
     """The timers themselves are part of the protection's State."""
 
-    def __init__(self, rules: "dict[int, Rule]", sampler: "Sampler", leak: "Leak", least_a: float) -> None:
+    def __init__(
+        self, rules: "dict[int, Rule]", sampler: "Sampler", leak: "Leak | None", least_a: float
+    ) -> None:
         self.rules = rules
         self.sampler = sampler
         self.leak = leak
@@ -85,7 +87,7 @@ class Delays:
         else:
             timer = self._by_the_tick(bit, before, seen, elapsed_ms)
             is_sure, at_once = True, _OF_THE_CELLS | _OVERLOADS
-        if bit == SWITCH_STUCK:
+        if bit == SWITCH_STUCK and self.leak:
             delay_ms = self.leak.delay_ms()
             is_sure = not self.leak.is_falling(elapsed_ms, bit not in before.timers) and is_sure
         elif before.active & STALE and bit & at_once:  # the outputs are open, and must not close on a fault

@@ -6,7 +6,6 @@ from ubms.numeric import TICKS
 from ubms.safety import faults, retries
 from ubms.safety.delays import Delays
 from ubms.safety.faults import IMPLAUSIBLE, SHORT_CIRCUIT, STALE
-from ubms.safety.leak import Leak
 from ubms.safety.state import Sensors, State, Trip
 
 TYPE_CHECKING = False
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     from ubms.frontends.sampler import Readings, Sampler
     from ubms.safety.chip_trips import ChipTrips
     from ubms.safety.journal import Journal
+    from ubms.safety.leak import Leak
     from ubms.safety.switches import Switches
 
 _RECENT = const(4)  # trips that can wait for the journal
@@ -66,15 +66,21 @@ class Protection:
     writes_per_day = 0.3  # of the journal: what a microcontroller's own flash can bear for ten years
 
     def __init__(
-        self, sampler: "Sampler", switches: "Switches", journal: "Journal", chip: "ChipTrips | None"
+        self,
+        sampler: "Sampler",
+        switches: "Switches",
+        journal: "Journal",
+        chip: "ChipTrips | None",
+        leak: "Leak | None",
     ) -> None:
+        """`chip` is None if no chip has trips of its own, and `leak` if there is no switch to be stuck."""
         self.sampler = sampler
         self.switches = switches
         self.journal = journal
         self.chip = chip
         self.rules = switches.rules
         self.front = switches.front
-        self.leak = Leak(switches, sampler)
+        self.leak = leak
         self.delays = Delays(self.rules, sampler, self.leak, switches.least_a)
         self.levels = Levels(self.rules, 0)
         self.uptime = (0, sampler.clock.ticks_ms())  # in ms, and the clock then
@@ -114,7 +120,8 @@ class Protection:
 
     def _judged(self, before: State, now_ms: int, seen: int) -> State:
         sampler, active = self.sampler, before.active
-        seen |= self.leak.seen(active)
+        if self.leak:
+            seen |= self.leak.seen(active)
         if seen & IMPLAUSIBLE:  # a sensor that fails past a limit has not come back inside it
             seen |= before.seen & (faults.VOLTAGES | faults.TEMPERATURES)
         state = before.copy()
@@ -177,7 +184,8 @@ class Protection:
 
     def clear_faults(self) -> "list[str]":
         """End every latch, wait and count of retries. Return the faults that stay, as their cause does."""
-        self.switches.bypass.hurry()
+        if self.switches.bypass:
+            self.switches.bypass.hurry()
         self.front.clear_chip_faults(self.front.chip_faults)
         state = self.state.copy()
         state.timers = {bit: timer for bit, timer in state.timers.items() if not bit & state.active}

@@ -6,7 +6,6 @@ from ubms import hal
 from ubms.errors import ConfigError
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.safety import faults
-from ubms.safety.bypass import Bypass
 from ubms.safety.faults import CURRENTS, STOP_CHARGE, STOP_DISCHARGE
 
 TYPE_CHECKING = False
@@ -15,12 +14,15 @@ if TYPE_CHECKING:
 
     from ubms.frontends.base import FrontEnd
     from ubms.frontends.sampler import Sampler
+    from ubms.safety.bypass import Bypass
     from ubms.safety.faults import Rule
 
 _BOTH = const(3)  # a set of directions is an int of STOPS_CHARGE and STOPS_DISCHARGE
 
 
 class Switches:
+    bypass: "Bypass | None" = None
+
     def __init__(
         self,
         front: "FrontEnd",
@@ -42,7 +44,10 @@ class Switches:
         self.shared = shared
         self.diodes = diodes
         self.least_a = least_a
-        self.bypass = Bypass(front, rules, fitted if shared else diodes, shared, least_a)
+        if shared or diodes:
+            from ubms.safety.bypass import Bypass
+
+            self.bypass = Bypass(front, rules, fitted if shared else diodes, shared, least_a)
         self.opened: int | None = None  # the directions whose switch is open; None while that is unsure
         self.allowed = (False, False)
 
@@ -60,7 +65,7 @@ class Switches:
         if active & ~(STOP_CHARGE | STOP_DISCHARGE | (faults.SHORT_CIRCUIT if active & CURRENTS else 0)):
             stops = _BOTH
         opened = _BOTH if stops and self.shared else stops
-        if self.bypass.closes(now_ms, stops, active, sampler):
+        if self.bypass and self.bypass.closes(now_ms, stops, active, sampler):
             opened = 0
         if opened != self.opened:
             self._drive(opened)

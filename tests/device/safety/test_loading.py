@@ -39,3 +39,14 @@ def test_a_short_latches_and_is_kept_with_nothing_imported_in_a_tick(tmp_path, f
         pack.load(0)
         pack.reboot()
         assert "short_circuit" in pack.run(1)["latched"]
+
+
+def test_a_pack_with_no_switch_loads_no_code_for_one_and_still_names_its_faults(tmp_path):
+    with reacting(tmp_path, outputs={}) as pack:
+        pack.load(15)
+        assert (
+            pack.run(4)["faults"] == pack.ubms.clear_faults() == ["discharge_over_current", "short_circuit"]
+        )
+        assert not {"ubms.safety.bypass", "ubms.safety.leak", "ubms.safety.chip_trips"} & set(
+            pack.board.modules
+        )
