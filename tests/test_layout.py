@@ -30,7 +30,7 @@ LAYERS = {
         "__init__",
     ],
     "tools/ubms_tools": [
-        "errors output progress statistics warning_words",
+        "errors output progress statistics",
         "logs",
         "board",
         "replay",

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 from ubms.estimators.readout import warning_names
+from ubms.snapshot.words import WARNINGS
 
 from ubms_tools.logs.clocks import duration
 from ubms_tools.replay.feed import Batch
-from ubms_tools.warning_words import MEANINGS
 
 _POOR_FIT_MV = 60.0
 
@@ -70,5 +70,5 @@ class Summary:
         lines = [f"warnings: {', '.join(self._warned_rows)}"] if self._warned_rows else []
         for name, rows in self._warned_rows.items():
             where = f"{rows} rows from" if rows > 1 else "at"
-            lines.append(f"  {name}, {where} {self._first_warned_s[name]:.10g} s: {MEANINGS[name]}")
+            lines.append(f"  {name}, {where} {self._first_warned_s[name]:.10g} s: {WARNINGS[name]}")
         return lines

@@ -1,6 +1,7 @@
 from support.running_pack import installed, wired
 from ubms.safety import faults
-from ubms_tools.board.monitor import view, words
+from ubms.snapshot import words
+from ubms_tools.board.monitor import view
 
 
 def test_every_fault_has_plain_words():
@@ -18,7 +19,7 @@ def test_warnings_and_a_bms_reach_the_page_and_the_terminal(status_with):
     bms = {"type": "jk", "soc": 0.42, "charge": True, "discharge": True, "alarms": ["cell_over_voltage"]}
     status = status_with(warnings=["gap", "from_a_newer_board"], bms=bms, notes=["UNSAFE: no thermistor"])
     texts = [alert.text for alert in words.alerts(status) if alert.level == "warning"]
-    assert texts[0] == words.MEANINGS["gap"]
+    assert texts[0] == words.WARNINGS["gap"]
     assert texts[1:] == [
         "From a newer board",
         "The pack's own BMS reports cell over voltage",

@@ -3,9 +3,9 @@
 import math
 
 from rich.text import Text
+from ubms.snapshot.words import bms_off
 
 from ubms_tools.board.link.status import Status
-from ubms_tools.board.monitor.words import bms_off
 
 # Heading, key, scale and decimals of each column of the cells' table.
 _COLUMNS = (

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ubms.snapshot.words import alerts, bms_off, may_flow
+
 from ubms_tools.board.link.status import Status
-from ubms_tools.board.monitor.words import alerts, bms_off, may_flow
 
 Values = dict[str, Any]
 

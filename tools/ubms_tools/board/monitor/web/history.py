@@ -9,10 +9,11 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
+from ubms.snapshot.words import alerts
+
 from ubms_tools.board.link.status import Status
 from ubms_tools.board.monitor import Reading
 from ubms_tools.board.monitor.freshness import Freshness
-from ubms_tools.board.monitor.words import alerts
 
 MOST_POINTS = 3600
 _POINT_EVERY_S = 0.95  # a little short, so that readings half a second apart give one a second
