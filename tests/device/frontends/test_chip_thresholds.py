@@ -3,7 +3,7 @@
 import pytest
 from chip_bq769x0 import OVERCURRENT, OVERVOLTAGE, SHORT_CIRCUIT, UNDERVOLTAGE
 from support.reacting_pack import SHUNT_OHM, reacting
-from ubms_tools.board.monitor import words
+from ubms.snapshot import words
 
 
 @pytest.mark.parametrize("discharge_a", [2, 15])  # in each of the chip's two ranges

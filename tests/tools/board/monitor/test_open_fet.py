@@ -4,7 +4,8 @@ import json
 
 import pytest
 from support.reacting_pack import reacting
-from ubms_tools.board.monitor import view, words
+from ubms.snapshot import words
+from ubms_tools.board.monitor import view
 from ubms_tools.board.monitor.mqtt.entities import PACK, values
 
 OTHER = {"charge": "discharge", "discharge": "charge"}
