@@ -24,6 +24,7 @@ KNEE_C = 0.5  # the C-rate above which charge transfer grows less than in propor
 SLOW_S = 50  # a slower branch stands for diffusion, and outlasts a reboot
 _HYSTERESIS_FOLLOWS = const(0.49)  # the power of resistance with which it grew in the cold, in measured cells
 _SLOW_OUTRUNS = const(0.3)  # and the further power for the slow branches: diffusion suffers most
+_ROUGH_V = const(0.014)  # a curve that claims better was fitted to this type of cell
 _LEAST_R1 = const(0.02)  # of R0: where a fit left the branches at zero, C1 would be without bound
 
 
@@ -41,10 +42,7 @@ def saturate(current_a: float, capacity_ah: float) -> float:
 
 def relax(branch_a: "Array", tau_s: "Array", current_a: float, dt_s: float) -> "Array":
     """Return the currents in the RC branches after `dt_s` at this current."""
-    result = branch_a - current_a
-    result *= np.exp(-dt_s / tau_s)
-    result += current_a
-    return result
+    return (branch_a - current_a) * np.exp(-dt_s / tau_s) + current_a
 
 
 def warm(heat: float, square_c: float, temperature_c: float, dt_s: float) -> float:
@@ -77,6 +75,7 @@ class Cell:
         self.tables = tables
         low_v, high_v = self.ocv(np.array([0.2, 0.9]))
         self.blur = self.ocv_error_v * 0.7 / (high_v - low_v)  # the error of the OCV curve, as SOC
+        self.rough = 1 / (1 + (_ROUGH_V / self.ocv_error_v) ** 2)  # near 0 if fitted, near 1 if generic
 
     def table(self, temperature_c: float) -> "Array":
         """Return the curves at this temperature; past the fitted range, they follow Arrhenius."""
@@ -99,6 +98,10 @@ class Cell:
                 if tau_s >= SLOW_S:
                     table[row] *= beyond**_SLOW_OUTRUNS
         return table
+
+    def core_c(self, temperature_c: float, heat: float) -> float:
+        """Return the temperature inside the cell, from that measured outside and what `warm` gives."""
+        return temperature_c + self.heating_k * heat
 
     def at(self, soc: "Array", curve: "Array") -> "Array":
         """Look each cell up in a row of a table, or in a weighted sum of its rows."""

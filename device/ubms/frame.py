@@ -2,13 +2,10 @@
 
 from collections import namedtuple
 
-from micropython import const
-
 # A reading outside these is a fault of the wiring or the chip, and says nothing of the pack.
 LOWEST_CELL_V, HIGHEST_CELL_V = 0.5, 5.0
 LOWEST_C, HIGHEST_C = -50.0, 150.0
 ROOM_C = 25.0  # assumed where nothing measures the temperature
-SHORT_S = const(0.35)  # a shorter frame has the ticks and the heap for only one long job
 
 # One estimation step, normally 100 ms.
 #   dt_s           measured time that the means cover; 0 is allowed

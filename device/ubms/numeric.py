@@ -25,6 +25,11 @@ def add(total: "Array", carry: "Array", step: "Array") -> tuple:
     return result, step - (result - total)
 
 
+def square(values: "Array") -> "Array":
+    """On ulab, `values ** 2` calls pow for every element, which is many times slower."""
+    return values * values
+
+
 def stack(rows: list) -> "Array":
     """Like np.array(rows), which on ulab makes a Python float of every element."""
     return np.concatenate(tuple(rows)).reshape((len(rows), len(rows[0])))

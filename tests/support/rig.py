@@ -2,8 +2,9 @@
 
 import numpy
 from ubms import methods
-from ubms.estimators import insight, readout
-from ubms.estimators.gauge import gauge_start
+from ubms.estimators import readout
+from ubms.estimators.gauge import Gauge
+from ubms.estimators.gauge.start import find
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ulab import numpy as np
@@ -48,15 +49,18 @@ class Rig:
         return numpy.array([cell[key] for cell in self.report()["cells"]])
 
 
+def first_state(gauge, first, saved=None):
+    return finish(gauge.start(first, None, finish(find(gauge.cell, first, None, saved or {})), saved or {}))
+
+
 class BareGauge:
     """The gauge with no screen in front of it. It keeps the worst of what it has said."""
 
     def __init__(self, cell, plant, sensor=lambda current_a: current_a, saved=None, dead_band_a=0.0):
         self.plant, self.sensor, self.noise = plant, sensor, numpy.random.default_rng(1)
-        self.gauge = gauge_start.build(cell, len(plant.soc), {"dead_band_a": dead_band_a})
+        self.gauge = Gauge(cell, dead_band_a)
         first = frame(0, sensor(0.0), plant.step(0, 0))
-        found = finish(gauge_start.find(cell, first, None, saved or {}))
-        self.state = finish(gauge_start.begin(self.gauge, first, found, saved or {}))
+        self.state = first_state(self.gauge, first, saved)
         self.history = []
 
     def feed(self, dt_s, current_a, cell_v, *rest, **named):
@@ -81,7 +85,7 @@ class BareGauge:
         return self
 
     def said(self, name):
-        told = getattr(insight.of(self.gauge, self.state), name)
+        told = getattr(self.gauge.insight(self.state), name)
         return numpy.asarray(told() if callable(told) else told)
 
     def snapshot(self):

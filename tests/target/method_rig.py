@@ -2,8 +2,7 @@
 
 from ubms import cell_file
 from ubms.frame import Frame, Rc
-from ubms.methods import options
-from ubms.methods.catalogue import create
+from ubms.methods import create, options
 from ubms.numeric import finish
 from ulab import numpy as np
 

@@ -3,7 +3,7 @@
 from ulab import numpy as np
 
 from ubms.estimators import sensors
-from ubms.estimators.gauge.first_soc import find
+from ubms.estimators.gauge.start import find
 from ubms.estimators.observer import sliced
 
 TYPE_CHECKING = False

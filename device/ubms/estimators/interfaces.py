@@ -23,19 +23,33 @@ class Estimate(Protocol):
     @property
     def branch_a(self) -> Array: ...
 
-    @property
-    def due(self) -> object:
-        """None, unless the gauge has a check under way."""
+
+class Insight(Protocol):
+    """What only reports ask of an estimator. Each array is across the cells."""
+
+    slow_resistance: Array  # that of the slow branches, over the cell file's
+    distrust: Array  # from 0 to 1, how wrong the model has proved
+    unexplained: Array  # from 0 to 1, how clearly charge has lately passed that was not counted
+    warmer_k: float  # the cells' core over their measured temperature
+
+    def resistance_sigma(self) -> Array: ...
+
+    def capacity_sigma_ah(self) -> Array: ...
+
+    def rest_v(self, soc: Array, table: Array, index: int | None) -> Array:
+        """Return the voltage at rest. `soc` has a value for each cell, or any number for cell `index`."""
 
 
 class Estimator(Protocol[Given]):
-    """The gauge, or a chain of the papers' methods. `insight` has what only reports ask of them."""
+    """The gauge, or a chain of the papers' methods."""
 
     def start(self, frame: Frame, guess: float | None, found: Any, saved: dict) -> Slices: ...
 
     def step(self, state: Given, frame: Frame) -> Slices: ...
 
     def health(self, state: Given) -> Health: ...
+
+    def insight(self, state: Given) -> Insight: ...
 
     def learned(self, state: Given) -> dict[str, Any]: ...
 

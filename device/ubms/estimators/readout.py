@@ -4,7 +4,6 @@ from collections import namedtuple
 
 from ulab import numpy as np
 
-from ubms.estimators import insight
 from ubms.estimators.observer import sliced
 from ubms.estimators.outlook.present import Present
 from ubms.estimators.sensors import warnings
@@ -40,13 +39,13 @@ def usable(state: "State", capacity_ah: "Array") -> Usable:
 
 def soh_sigma(engine: "Engine", state: "State", capacity_ah: "Array") -> float:
     """Of the smallest cell, whose health is the pack's."""
-    sigma_ah = insight.of(engine.estimator, state.gauge).capacity_sigma_ah()
+    sigma_ah = engine.estimator.insight(state.gauge).capacity_sigma_ah()
     return sigma_ah[int(np.argmin(capacity_ah))] / engine.cell.capacity_ah
 
 
 def doubts(engine: "Engine", state: "State") -> int:
     """Return the bits of the warnings that the estimator itself gives."""
-    told, bits = insight.of(engine.estimator, state.gauge), 0
+    told, bits = engine.estimator.insight(state.gauge), 0
     if np.max(told.distrust) > _LIKELY:
         bits = warnings.MODEL_MISMATCH
     if np.min(told.unexplained) > _LIKELY:

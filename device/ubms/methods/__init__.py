@@ -1,15 +1,37 @@
-"""Builds the engine."""
+"""Builds the engine. The papers' methods, and the table of their options, are imported only if chosen."""
 
 from ubms.estimators.engine import Engine
-from ubms.estimators.gauge.counter import Gauge
+from ubms.estimators.gauge import Gauge
 from ubms.estimators.outlook.load import LoadObserver
 from ubms.estimators.outlook.power import RecentObserver
-from ubms.methods.catalogue import create
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from ubms.cell import Cell
     from ubms.estimators.soh.charge_curve import Model
+
+
+def check(settings: "Any") -> dict:
+    """As `options.check`, which the default method does without."""
+    if settings in ({}, {"soc": "gauge"}):
+        return {"soc": "gauge", "identifier": None, "options": {}}
+    from ubms.methods import options
+
+    return options.check(settings)
+
+
+def create(name: str, cell: "Cell", cells: int, settings: dict) -> "Any":
+    """Return the SOC method or identifier `name`. `settings` are its checked options."""
+    if name == "gauge":
+        return Gauge(cell, settings.get("dead_band_a", 0.0))
+    from ubms.methods.options import SOC_METHODS
+
+    # "ekf_published" is the class EkfPublished in soc/ekf_published.py.
+    title = "".join([word[0].upper() + word[1:] for word in name.split("_")])
+    module = "ubms.methods.%s.%s" % ("soc" if name in SOC_METHODS else "identifiers", name)
+    return getattr(__import__(module, None, None, (title,)), title)(cell, cells, settings)
 
 
 def build(
@@ -22,17 +44,17 @@ def build(
 ) -> Engine:
     """Return the engine, with all the code that it will ever need imported.
 
-    `estimator` is as `options.check` returns it. Only the voltage limits power by default.
+    `estimator` is as `check` returns it. Only the voltage limits power by default.
     A current sensor with a dead band reads zero for any current smaller than `dead_band_a`.
     """
-    settings = estimator or {"soc": "gauge", "identifier": None, "options": {}}
-    options = dict(settings["options"], dead_band_a=dead_band_a)
-    method = create(settings["soc"], cell, cells, options)
+    settings = estimator or check({})
+    given = dict(settings["options"], dead_band_a=dead_band_a)
+    method = create(settings["soc"], cell, cells, given)
     if settings["identifier"] or not isinstance(method, Gauge):
         from ubms.methods.chain import Chain
 
         name = settings["identifier"]
-        method = Chain(cell, method, name and create(name, cell, cells, options))
+        method = Chain(cell, method, name and create(name, cell, cells, given))
     most_a = 100 * cell.capacity_ah
     bounds = {"cell_min_v": cell.v_min, "cell_max_v": cell.v_max, "discharge_a": most_a, "charge_a": most_a}
     bounds.update(soc_min=0.0, soc_max=1.0)

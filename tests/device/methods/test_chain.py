@@ -1,4 +1,4 @@
-"""A SOC method with an identifier: what they report, keep and count with, and how they share frames."""
+"""A SOC method with an identifier: what they report, keep and count with."""
 
 import json
 
@@ -8,7 +8,6 @@ import ubms
 from method_rig import Pack, make_cell, pulses, worst_error
 from support.paths import ROOT
 from ubms import methods
-from ubms.estimators import insight
 from ubms.methods.options import IDENTIFIERS, check
 from ubms.numeric import finish
 from ulab import numpy as ulab
@@ -101,7 +100,7 @@ def test_each_cell_counts_with_its_measured_capacity(soc):
     frame = rig.pack.frame(0.0, 360.0)._replace(current_a=1.0, valid=ulab.zeros(2))
     after = finish(rig.chain.step(rig.state, frame))
     assert (rig.state.soc - after.soc).tolist() == pytest.approx([0.1 / 2.0, 0.1 / 2.5], rel=1e-4)
-    assert insight.of(rig.chain, after).capacity_sigma_ah().tolist() == pytest.approx([0.02, 0.09 * 2.5])
+    assert rig.chain.insight(after).capacity_sigma_ah().tolist() == pytest.approx([0.02, 0.09 * 2.5])
 
 
 def test_only_a_capacity_that_was_never_measured_follows_the_config():
@@ -110,37 +109,9 @@ def test_only_a_capacity_that_was_never_measured_follows_the_config():
     assert rig.chain.health(rig.state).capacity_ah.tolist() == pytest.approx([2.0, 2.7])
 
 
-@pytest.mark.parametrize("identifier", ["fudrls", "cnrls", "mwls", "nernst"])
-@pytest.mark.parametrize("soc", ["gauge", "ekf"])
-def test_every_short_frame_moves_the_soc_and_leaves_ticks_to_spare(soc, identifier):
-    """Its start is timed so that the method's windows end with the identifier's samples."""
-    options = {"window_s": 80} if identifier == "mwls" else {}
-    rig = Rig(soc, identifier, cutoff_hz=0.05, **options).run(pulses(40), 4.0)
-    first_rc, counts, checked_at = rig.state.rc, [], -1
-    for _ in range(85):
-        frame = rig.pack.frame(1.0, 0.1)
-        slices = 1 + len(list(rig.chain.step(rig.state, frame)))
-        before, rig.state = rig.state, finish(rig.chain.step(rig.state, frame))
-        assert rig.state.soc[0] != before.soc[0]
-        if rig.state.soc_sigma is not before.soc_sigma:
-            checked_at = len(counts)
-        if rig.state.rc is not before.rc:
-            assert len(counts) - checked_at in range(3, 40, 3) and slices <= 7  # just before a collection
-        counts.append(slices)
-    assert worst_error(rig.state.rc, first_rc) > 0
-    assert max(counts) < 10 and np.median(counts) == 1
-
-
-@pytest.mark.parametrize(("dt_s", "frames"), [(4.0, 0), (0.1, 2)])
-def test_in_short_frames_the_gauge_learns_a_measured_capacity_in_the_next_turn(dt_s, frames):
-    rig = Rig("gauge", "fudrls").run([0.0], dt_s).learn_capacity(2.0)
-    for _ in range(frames):
-        assert rig.chain.health(rig.state).capacity_ah[0] == pytest.approx(2.5, abs=0.1)
-        rig.run([0.0], dt_s)
+def test_the_gauge_learns_a_measured_capacity_beside_an_identifier():
+    rig = Rig("gauge", "fudrls").run([0.0], 0.1).learn_capacity(2.0)
     assert rig.chain.health(rig.state).capacity_ah.tolist() == pytest.approx([2.0, 2.5], abs=0.1)
-    sigma_ah = insight.of(rig.chain, rig.state).capacity_sigma_ah()[0]
-    rig.run([0.0] * 3, dt_s)
-    assert insight.of(rig.chain, rig.state).capacity_sigma_ah()[0] == pytest.approx(sigma_ah, rel=0.01)
 
 
 def test_an_identifier_beside_the_gauge_changes_nothing_else_that_is_reported():

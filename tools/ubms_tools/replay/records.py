@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from ubms.cell import Cell
 from ubms.frame import ROOM_C, Frame, Rc
-from ubms.methods import options
-from ubms.methods.catalogue import create
+from ubms.methods import create, options
 from ubms.methods.identifiers import differenced
 from ubms.numeric import finish
 from ubms_shim.ulab import numpy as ulab

@@ -55,13 +55,13 @@ def load_guard(path: str) -> dict:
 
 def complete(settings: dict) -> dict:
     """Add "cell", "estimator" and "soh_model" to the first stage's settings, and return them."""
-    from ubms.methods import options
+    from ubms import methods
 
     if "top" in settings:
         top = settings["top"]
         try:
             _add_cell(settings)
-            settings["estimator"] = options.check(top.values.get("estimator", {}))
+            settings["estimator"] = methods.check(top.values.get("estimator", {}))
             name = top.text("soh_model", None)
             settings["soh_model"] = _soh_model(name, settings["folder"], settings["capacity_ah"])
         except ConfigError as error:

@@ -8,14 +8,14 @@ been seen, from 0 to 1, in discharge and in charge.
 from micropython import const
 from ulab import numpy as np
 
-from ubms.cell import HYSTERESIS, SHIFT
-from ubms.estimators.gauge.states import BIAS, SOC
+from ubms.cell import HYSTERESIS, R0, SHIFT
+from ubms.estimators.gauge.belief import BIAS, SLOW, SOC
+from ubms.numeric import square
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.cell import Cell
-    from ubms.estimators.gauge.states import Belief
-    from ubms.estimators.gauge.voltage import Reading
+    from ubms.estimators.gauge.belief import Belief
     from ubms.numeric import Array
 
 ROWS = const(4)
@@ -29,6 +29,11 @@ _LEARNABLE = const(0.85)  # of the file's variance; the rest lies between the po
 _TAKEN = const(0.67)  # of a correction, that shows between two points on average
 
 
+def corrected(table: "Array", curves: "Array") -> "Array":
+    """Return a new table, with the corrections added."""
+    return np.concatenate((table[:R0] + curves[:R0], table[R0:]))
+
+
 def unseen(cell: "Cell", belief: "Belief") -> "Array":
     """Return the share of the file's variance that is left at each cell's SOC."""
     charging = 0.5 + 0.5 * np.mean(belief.side)
@@ -36,28 +41,41 @@ def unseen(cell: "Cell", belief: "Belief") -> "Array":
     return cell.at(belief.x[SOC], 1.0 - seen * _LEARNABLE)
 
 
-def lesson(reading: "Reading", k: int, slow_error: float) -> tuple:
-    """Return what `learn` needs of a reading of cell `k`."""
-    return reading.curve_error[k], reading.slope[k], (reading.slow_v[k] * slow_error) ** 2, reading.bias_v[k]
+def errors(cell: "Cell", belief: "Belief") -> tuple:
+    """Return the variance of the OCV at each cell's SOC, and what a charge adds to it."""
+    left = unseen(cell, belief)
+    file_error = square(cell.at(belief.x[SOC], cell.ocv_error_shape) * cell.ocv_error_v)
+    return file_error * left, (belief.side + 1.0) * left * (0.5 * cell.charge_error_v**2)
 
 
-def learn(cell: "Cell", belief: "Belief", lesson: tuple, k: int, passed: float) -> "Array":
-    """Return the curves after cell `k` has passed so much SOC, and take what they gain out of BIAS."""
-    x, (error, slope, from_load, bias_v) = belief.x, lesson
-    from_soc = slope**2 * belief.covariance.variance[SOC][k]
-    if not passed or from_soc > _TEACHES * error:
-        return belief.curves
-    share = min(passed * _A_CYCLE, _MOST_SHARE) * error / (error + _CAUTION * (from_soc + from_load))
-    soc, side, error_v = x[SOC][k], belief.side[k], x[BIAS][k] * bias_v
+def learn(
+    belief: "Belief",
+    cell: "Cell",
+    H: dict,
+    slope: "Array",
+    errors: "Array",
+    slow_error: float,
+    passed: "Array",
+) -> None:
+    """Let the next cell teach the curves for the SOC that has `passed`, and take that out of BIAS.
+
+    `slope` is the OCV's, and `errors` its variance.
+    """
+    belief.turn = k = (belief.turn + 1) % len(passed)
+    x, error = belief.x, errors[k]
+    from_soc, from_load = slope[k] ** 2 * belief.P[SOC][SOC, k], (H[SLOW][k] * slow_error) ** 2
+    if not passed[k] or from_soc > _TEACHES * error:
+        return
+    share = min(passed[k] * _A_CYCLE, _MOST_SHARE) * error / (error + _CAUTION * (from_soc + from_load))
+    soc, side, error_v = x[SOC][k], belief.side[k], x[BIAS][k] * H[BIAS][k]
     point = 1
     while cell.soc[point] < soc and point < len(cell.soc) - 1:
         point += 1
     upper = (soc - cell.soc[point - 1]) / (cell.soc[point] - cell.soc[point - 1])
-    curves = belief.curves * 1.0
+    belief.curves = curves = belief.curves.copy()
     for at, weight in ((point - 1, share * (1 - upper) / 2), (point, share * upper / 2)):
         curves[SHIFT, at] += weight * error_v
         curves[HYSTERESIS, at] += weight * error_v * side
         curves[_DISCHARGED, at] += weight * (1 - side) * (1 - curves[_DISCHARGED, at])
         curves[_CHARGED, at] += weight * (1 + side) * (1 - curves[_CHARGED, at])
     x[BIAS] *= 1 - _TAKEN * share
-    return curves

@@ -1,41 +1,26 @@
 """Watches the filter's residuals, to tell a wrong model from a wrong count and to learn from neither."""
 
-from collections import namedtuple
 from math import exp
 
 from micropython import const
 from ulab import numpy as np
 
-from ubms.estimators.gauge.drift import LAG_S, REAL_LOAD_C, rough, widened
-from ubms.estimators.gauge.states import (
-    BIAS,
-    DRAIN,
-    DRAIN_SIGMA,
-    FAST,
-    LAG,
-    OFFSET,
-    OFFSET_SIGMA,
-    SOC,
-    Belief,
-)
-from ubms.estimators.gauge.voltage import squares
+from ubms.estimators.gauge.belief import BIAS, DRAIN, FAST, LAG, OFFSET, SOC
+from ubms.estimators.gauge.model import DRAIN_SIGMA, OFFSET_SIGMA
+from ubms.estimators.gauge.predict import LAG_S, REAL_LOAD_C
+from ubms.estimators.gauge.update import LEAST_DRAIN, OUTLIER_SIGMAS
+from ubms.numeric import square
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.cell import Cell
-    from ubms.estimators.gauge.filter import Due
-    from ubms.estimators.gauge.voltage import Reading
-    from ubms.numeric import Array, Slices
-
-LEAST_DRAIN = const(0.99)  # cells lose capacity: one that seems to have gained has more likely another curve
-OUTLIER_SIGMAS = const(4)  # a larger surprise counts as only this large
+    from ubms.estimators.gauge.belief import Belief
+    from ubms.estimators.gauge.model import Conditions, Reading
+    from ubms.numeric import Array
 
 # Noise as measured.
 _MISFIT_S = const(26)  # a misfit comes and goes with the load
 _MOST_EXCESS = const(8)  # one wild reading is not a wrong model
-_NOISE_OF_EXCESS = const(1.6)
-_ERROR_LASTS_S = const(14)  # so closer checks tell no more
-_LONGEST_MEAN_S = const(30)  # a longer window is one slow sample, and no better
 
 # A wrong model.
 _DISTRUST_S = const(570)
@@ -69,145 +54,115 @@ _LEAST_MOVE = const(0.1)  # of SOC: the filter finds a smaller one by itself
 _DRAIN_SHOWS_C = const(0.04)  # the load above which capacity is learned while the offset is unknown
 _OFFSET_HIDES = const(0.6)  # of the count's error from capacity: a smaller offset is not learned
 
-# misfit       the residuals' recent variance beyond what the states' errors explain
-# excess       the same over what the model claims
-# distrust     0 to 1: the model is wrong
-# unexplained  0 to 1: the voltage has moved while little charge was counted
-Trust = namedtuple("Trust", "misfit excess distrust unexplained")
+# The sigma of SOC.
+_FLOOR_SOC = const(0.005)  # no reference for SOC is better
+_MOST_SIGMA = const(0.5)  # no estimate from 0 to 1 is further out than that on average
+_DISTRUSTED_SOC = const(0.14)  # what a wrong model may have done before it was found out
+_UNEXPLAINED_SOC = const(0.25)  # the drop under a load that is not measured passes for SOC
+_BLUR = const(1.0)  # of the file's error along SOC: the same in every cycle, it never averages out
+_BLUR_DEPTH = const(0.3)  # of SOC below full, by which that has all set in
 
 
-def noise(trust: Trust, reading: "Reading", span_s: float) -> "Array":
-    """Return the variance of a window's voltage: the model's claim, raised by what was seen."""
-    variance = trust.excess * _NOISE_OF_EXCESS
-    variance += 1.0
-    variance *= reading.expected
-    variance += reading.bent
-    variance *= _ERROR_LASTS_S / min(span_s, _LONGEST_MEAN_S)
-    return variance
-
-
-def relocated(cell: "Cell", belief: Belief, reading: "Reading", due: "Due") -> "Slices":
-    """Move each cell whose voltage cannot be that of its SOC. Return the belief, and 1.0 for those cells.
+def relocate(belief: "Belief", cell: "Cell", now: "Conditions", reading: "Reading") -> "Array":
+    """Move each cell whose voltage cannot be that of its SOC, and return 1.0 for those cells.
 
     The filter would take minutes to cross the curve, and meanwhile learn from all that it did not explain.
     """
-    misfit, current_c = belief.trust.misfit, due.current_c or 0.0
-    unwatched = due.span_s > _UNWATCHED_S + _PACES * due.pace_s and abs(current_c) < REAL_LOAD_C
-    if not unwatched and np.max(misfit) < _BORNE_OUT * _GROSS_V**2:
-        return belief, 0.0
-    yield
+    current_c, soc = now.current_c or 0.0, belief.x[SOC]
+    unwatched = now.span_s > _UNWATCHED_S + _PACES * belief.span_s and abs(current_c) < REAL_LOAD_C
+    if not unwatched and np.max(belief.misfit) < _BORNE_OUT * _GROSS_V**2:
+        return 0.0
     # No resistance lifts the voltage of a cell that is discharging, or lowers that of one that is charging.
-    drop_v = np.maximum(belief.x[FAST], 1.0) * (
-        due.conditions.offset_v * max(belief.load.lasting_c, abs(current_c))
-    )
+    drop_v = np.maximum(belief.x[FAST], 1.0) * (now.offset_v * max(belief.lasting_c, abs(current_c)))
     away_v = np.maximum(reading.left_v - drop_v, 0.0) * float(current_c > -REAL_LOAD_C)
     away_v += np.minimum(reading.left_v + drop_v, 0.0) * float(current_c < REAL_LOAD_C)
-    move = cell.soc_at(cell.ocv(belief.x[SOC]) + away_v) - belief.x[SOC]
-    lost = ((abs(away_v) > reading.bias_v * _GROSS_SIGMAS + _GROSS_V) & (abs(move) > _LEAST_MOVE)) * 1.0
-    lost *= due.valid
+    move = cell.soc_at(cell.ocv(soc) + away_v) - soc
+    gross = (abs(away_v) > reading.H[BIAS] * _GROSS_SIGMAS + _GROSS_V) & (abs(move) > _LEAST_MOVE)
+    lost = gross * 1.0 * now.valid
     if not unwatched:
-        lost *= misfit > away_v * away_v * _BORNE_OUT
-    yield
-    if not np.max(lost):
-        return belief, 0.0
-    belief = widened(belief, lost)
-    belief.x[SOC] += move * lost
-    return belief, lost
+        lost *= belief.misfit > square(away_v) * _BORNE_OUT
+    belief.widen(lost)
+    belief.x[SOC] = soc + move * lost
+    return lost
 
 
-def watch(
-    cell: "Cell",
-    belief: Belief,
-    reading: "Reading",
-    explained: "Array",
-    due: "Due",
-    used: "Array",
-    lost: "Array",
-) -> "Slices":
-    """Return the belief, with a wider SOC where the count seems wrong, and the Trust after this reading.
+def watch_model(
+    belief: "Belief", cell: "Cell", span_s: float, reading: "Reading", explained: "Array", used: "Array"
+) -> None:
+    """Follow the misfit, the excess and the distrust of the cells where `used` is 1.0.
 
-    `explained` is the variance that the states' errors give the voltage, and `used` 0.0 for each cell
-    whose voltage was not compared. `lost` is as `relocated` gives it.
+    `explained` is H P H', the variance that the states' errors give the voltage.
     """
-    span_s, x, variance = due.span_s, belief.x, belief.covariance.variance
-    misfit, excess, distrust, unexplained = belief.trust
-    seen = reading.error_v * reading.error_v
-    seen -= explained
-    seen = np.maximum(seen, 0.0)
-    share = used * (1 - exp(-span_s / _MISFIT_S))
-    excess = _follow(excess, np.minimum(seen / reading.expected, _MOST_EXCESS), share)
-    misfit = _follow(misfit, seen, share)
-    misfit *= 1.0 - lost
+    x, share = belief.x, used * (1 - exp(-span_s / _MISFIT_S))
+    seen = np.maximum(square(reading.error_v) - explained, 0.0)
+    belief.misfit = belief.misfit + (seen - belief.misfit) * share
+    belief.excess = (
+        belief.excess + (np.minimum(seen / reading.expected, _MOST_EXCESS) - belief.excess) * share
+    )
 
     # A wrong curve leaves small residuals, since the states absorb it. It shows in where they have to go.
-    gain = _oddness(LEAST_DRAIN - x[DRAIN], variance[DRAIN], _WRONG_OF_GAIN**2 / DRAIN_SIGMA)
-    scale = (_WRONG_OF_OFFSET * rough(cell)) ** 2 / OFFSET_SIGMA
-    gain += _oddness(abs(x[OFFSET]) - _ODD_OFFSET, variance[OFFSET], scale)
-    yield
-    wrong = np.maximum(squares(gain, (x[BIAS], 1.0)), excess * _WRONG_OF_EXCESS)
-    wrong *= wrong
-    wrong /= wrong + _WRONG_SIGMAS**4
-    kept = exp(-span_s / _DISTRUST_S)
-    distrust = _follow(distrust, wrong, used * (1 - kept))
-
-    # Only charge can move the voltage of a cell at rest, whatever its curve.
-    jump = variance[LAG] * _JUMP_OF_LAG
-    jump += reading.expected
-    jump *= -(_JUMP_SIGMAS**2)
-    jump += x[LAG] * x[LAG]
-    unexplained = np.maximum(unexplained * kept, lost)
-    if np.max(excess) > _SLIPPING or np.max(jump) > 0:
-        yield
-        light = 1 / (
-            1 + (belief.load.lasting_c * max(due.conditions.slow_v, _TYPICAL_SLOW_V) / _LIGHT_V) ** 2
-        )
-        light, share = (x[SOC] > _RELAXING_SOC) * light * used, 1 - exp(-span_s / LAG_S)
-        lasting = np.minimum(excess, belief.trust.excess)  # one wild reading is no evidence
-        jump, slip = np.maximum(jump, 0.0) * light, np.maximum(lasting - _SLIPPING, 0.0) * misfit * light
-        unexplained = np.maximum(unexplained, jump / (jump + _JUMP_V**2))
-        unexplained += np.maximum(slip / (slip + _JUMP_V**2) - unexplained, 0.0) * share  # only if it goes on
-        yield
-        jump += slip
-        jump *= _JUMP_SHARE * share
-        belief = widened(belief, jump / (reading.slope * reading.slope + _LEAST_SLOPE**2))
-    return belief, Trust(misfit, excess, distrust, unexplained)
+    odd = (
+        square(x[BIAS])
+        + _oddness(belief, DRAIN, LEAST_DRAIN - x[DRAIN]) * (_WRONG_OF_GAIN**2 / DRAIN_SIGMA)
+        + _oddness(belief, OFFSET, abs(x[OFFSET]) - _ODD_OFFSET)
+        * ((_WRONG_OF_OFFSET * cell.rough) ** 2 / OFFSET_SIGMA)
+    )
+    wrong = square(np.maximum(odd, belief.excess * _WRONG_OF_EXCESS))
+    share = used * (1 - exp(-span_s / _DISTRUST_S))
+    belief.distrust = belief.distrust + (wrong / (wrong + _WRONG_SIGMAS**4) - belief.distrust) * share
 
 
-def _oddness(beyond: "Array", variance: "Array", scale: float) -> "Array":
+def _oddness(belief: "Belief", k: int, beyond: "Array") -> "Array":
     """Return the square of how far a state is `beyond` what is usual. Once it is well known, it is so."""
-    beyond = np.maximum(beyond, 0.0)
-    beyond *= beyond
-    beyond *= np.sqrt(abs(variance))
-    beyond *= scale
-    return beyond
+    return square(np.maximum(beyond, 0.0)) * np.sqrt(belief.variance(k))
 
 
-def _follow(mean: "Array", values: "Array", share: "Array") -> "Array":
-    """Return the mean moved a share of the way to `values`, which this overwrites."""
-    values -= mean
-    values *= share
-    values += mean
-    return values
+def watch_count(
+    belief: "Belief", now: "Conditions", reading: "Reading", used: "Array", excess: "Array"
+) -> None:
+    """Widen the SOC where the voltage moves under little load: only charge can do that, whatever the curve.
 
-
-def shares(belief: Belief, error: "Array", variance: "Array") -> tuple:
-    """Return the share of a reading that may be learned for good, and the shares of DRAIN and OFFSET.
-
-    `variance` is what was expected of its `error`. Those two states also take only what this load can tell
-    apart, and an offset is too small to leave large residuals.
+    `excess` is the belief's from before this reading, since one wild reading is no evidence.
     """
-    trust = belief.trust
-    willing = trust.distrust * -_MOST_HELD
-    willing += 1.0
-    willing -= trust.unexplained
-    willing = np.maximum(willing, 0.0)
-    willing *= variance
-    willing /= squares(variance, (error, 1 / OUTLIER_SIGMAS))  # nor does an outlier teach
-    unknown, load = belief.covariance.variance[OFFSET], belief.load.lasting_c**2 + 1e-12
-    drain = unknown * ((_DRAIN_SHOWS_C / OFFSET_SIGMA) ** 2 / load)
-    offset = belief.covariance.variance[DRAIN] * (load * _OFFSET_HIDES**2)
-    drain += 1.0
-    offset /= unknown
-    offset += 1.0
-    offset *= squares(1.0, (trust.excess, 1.0))
-    return willing, willing / drain, willing / offset
+    belief.unexplained = belief.unexplained * exp(-now.span_s / _DISTRUST_S)
+    jump = square(belief.x[LAG]) - (belief.variance(LAG) * _JUMP_OF_LAG + reading.expected) * _JUMP_SIGMAS**2
+    if np.max(belief.excess) <= _SLIPPING and np.max(jump) <= 0:
+        return
+    load = belief.lasting_c * max(now.slow_v, _TYPICAL_SLOW_V) / _LIGHT_V
+    light, share = (
+        (belief.x[SOC] > _RELAXING_SOC) * (1 / (1 + load * load)) * used,
+        1 - exp(-now.span_s / LAG_S),
+    )
+    jump = np.maximum(jump, 0.0) * light
+    slip = np.maximum(np.minimum(excess, belief.excess) - _SLIPPING, 0.0) * belief.misfit * light
+    unexplained = np.maximum(belief.unexplained, jump / (jump + _JUMP_V**2))
+    belief.unexplained = unexplained + np.maximum(slip / (slip + _JUMP_V**2) - unexplained, 0.0) * share
+    belief.widen((jump + slip) * (_JUMP_SHARE * share) / (square(reading.slope) + _LEAST_SLOPE**2))
+
+
+def willing(belief: "Belief", error: "Array", S: "Array") -> "Array":
+    """Return the share of a reading that may be learned for good: little in doubt, or of an outlier."""
+    sure = np.maximum(1.0 - belief.distrust * _MOST_HELD - belief.unexplained, 0.0)
+    return sure * S / (S + square(error / OUTLIER_SIGMAS))
+
+
+def shares(belief: "Belief", willing: "Array") -> dict:
+    """Return the shares of their steps that DRAIN and OFFSET take: only what this load can tell apart.
+
+    An offset is also too small to leave large residuals.
+    """
+    unknown, load = belief.variance(OFFSET), belief.lasting_c**2 + 1e-12
+    as_offset = unknown * ((_DRAIN_SHOWS_C / OFFSET_SIGMA) ** 2 / load)
+    as_drain = belief.variance(DRAIN) * (load * _OFFSET_HIDES**2) / unknown
+    return {
+        DRAIN: willing / (as_offset + 1.0),
+        OFFSET: willing / ((as_drain + 1.0) * (square(belief.excess) + 1.0)),
+    }
+
+
+def soc_sigma(belief: "Belief", blur: "Array") -> "Array":
+    """Return the filter's own sigma, with what it cannot see. `blur` is the curve's variance along SOC."""
+    doubt = belief.distrust * _DISTRUSTED_SOC + belief.unexplained * _UNEXPLAINED_SOC
+    depth = np.minimum(1.0 - belief.x[SOC], _BLUR_DEPTH) * (_BLUR / _BLUR_DEPTH)
+    variance = belief.variance(SOC) + square(doubt) + square(depth) * blur + _FLOOR_SOC**2
+    return np.minimum(np.sqrt(variance), _MOST_SIGMA)

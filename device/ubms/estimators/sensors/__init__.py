@@ -38,7 +38,6 @@ def check(state: State, cell: "Cell", frame: "Frame", estimate: "Estimate", warn
         later = trends.follow(slow, cell, frame, estimate.soc, 1)
         if not (odd or later.odd):
             return State(after, later, gap_s, None), frame
+    yield
     after, slow, case, frame = handle(before, slow, case, cell, frame, estimate, warnings, gap_s >= GAP_S)
-    if case and case.stand_in:  # that has used the model, which is enough for one tick
-        yield
     return State(after, slow, gap_s, case), frame

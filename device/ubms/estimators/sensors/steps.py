@@ -73,6 +73,6 @@ def follow(
         odd = -least_v
     recent_v = max(recent_v * max(1 - dt_s / _AFTERMATH_S, _AFTERMATH_KEPT), moved_v, most_v)
     kept = max(1 - dt_s, 0.0)
-    step_v *= -kept
-    step_v += frame.cell_v
-    return Steps(step_v, current_a + (from_a - current_a) * kept, frame.valid, dt_s, recent_v), odd
+    return Steps(
+        frame.cell_v - step_v * kept, current_a + (from_a - current_a) * kept, frame.valid, dt_s, recent_v
+    ), odd

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ubms.frame import Frame
     from ubms.numeric import Array, Slices
 
-# The fields are those of the model file (see soh_file), but for
+# The fields are those of the model file (see model_file), but for
 #   sigma   a history.Sigma
 #   knots   (voltages, target numbers), to turn a voltage into a position among the targets
 #   method  has `targets`, the `belief` before any, learn(belief, first, target, mask, charge) -> belief,
@@ -32,8 +32,8 @@ Model = namedtuple(
 
 # soh and soh_sigma are the latest that any charge supported. fresh is None, except on the frame in
 # which a charge ends: then it is 1.0 for the cells whose values are from that charge.
-# block and cells are None between charges. task is the next piece of work, as (method, arguments), or None.
-State = namedtuple("State", "soh soh_sigma fresh block cells task")
+# block and cells are None between charges.
+State = namedtuple("State", "soh soh_sigma fresh block cells")
 
 # The block being averaged, and what all cells share:
 #   seconds, charge, volts, weight, bled   sums over the block (weight: seconds of valid readings)
@@ -50,7 +50,6 @@ _Block = namedtuple("_Block", "seconds charge volts weight bled rate wait_s paus
 _Cells = namedtuple("_Cells", "position slope since unseen first target history answered belief")
 
 BLOCK_S = 10.0
-_LONGEST_BLOCK_S = 11.0  # however busy the frames are
 _OFF = 255  # the target of a cell that is waiting or has passed them all
 
 
@@ -74,44 +73,30 @@ class ChargeCurve:
         """Begin knowing nothing, or with the two arrays saved before a reset."""
         if soh is None:
             soh, soh_sigma = np.ones(self.cells), np.full(self.cells, NEVER_SEEN_SIGMA)
-        return State(soh, soh_sigma, None, None, None, None)
+        return State(soh, soh_sigma, None, None, None)
 
-    def step(
-        self, state: State, frame: "Frame", offset_a: "Callable[[], Array]" = float, busy: bool = False
-    ) -> "Slices":
+    def step(self, state: State, frame: "Frame", offset_a: "Callable[[], Array]" = float) -> "Slices":
         """It yields after each piece of real work, which in most frames there is none of.
 
         `offset_a` returns what the current sensor reads at zero, as far as that is known.
-        In a `busy` frame, work that can wait does.
         """
         block = state.block
         if block is None:
             if frame.current_a < 0 and self.covers(frame, -frame.current_a / self.capacity_ah):
-                state = self.begin(state, frame, self.model.settle_s)
-                yield
-                return state
+                return self.begin(state, frame, self.model.settle_s)
             return state if state.fresh is None else self.start(state.soh, state.soh_sigma)
 
-        seconds = frame.dt_s + frame.gap_s
-        lost = frame.gap_s > BLOCK_S or seconds > 600
-        closing = lost or block.seconds + seconds >= (_LONGEST_BLOCK_S if busy else BLOCK_S)
-        soh, soh_sigma, _, _, cells, task = state
-        while task and (closing or not busy):
-            done = task[0](self, soh, soh_sigma, cells, *task[1])
-            soh, soh_sigma, cells, task = done if isinstance(done, tuple) else (yield from done)
-            yield
-            if not closing:  # the rest can wait for the next frames
-                break
-        if not lost:
+        soh, soh_sigma, cells, seconds = state.soh, state.soh_sigma, state.cells, frame.dt_s + frame.gap_s
+        if frame.gap_s <= BLOCK_S and seconds <= 600:
             block = self._add(block, frame)
-            if closing:
-                block, cells = yield from self._close(block, cells, frame, offset_a())
-                task = (ChargeCurve._find, ())
+            if block.seconds >= BLOCK_S:
                 yield
+                block, cells = self._close(block, cells, frame, offset_a())
+                soh, soh_sigma, cells = yield from self._pass_targets(soh, soh_sigma, cells)
             if block.pause_s <= 300 and block.rate > -0.05:
-                return State(soh, soh_sigma, None, block, cells, task)
+                return State(soh, soh_sigma, None, block, cells)
         fresh = cells.answered * 1.0 if np.any(cells.answered) else None
-        return State(soh, soh_sigma, fresh, None, None, None)
+        return State(soh, soh_sigma, fresh, None, None)
 
     def covers(self, frame: "Frame", rate: float) -> bool:
         """Whether the model holds for a constant current of `rate` at the frame's temperature."""
@@ -130,7 +115,7 @@ class ChargeCurve:
         target = self._join(off, position, ready)
         history = (state.soh, state.soh_sigma)
         cells = _Cells(position, 0.0, 0.0, 0.0, target, target, history, off == 0, self.model.method.belief)
-        return State(state.soh, state.soh_sigma, None, _Block(0, 0, 0, 0, 0, rate, wait_s, 0), cells, None)
+        return State(state.soh, state.soh_sigma, None, _Block(0, 0, 0, 0, 0, rate, wait_s, 0), cells)
 
     def _position(self, cell_v: "Array", rate: float) -> "Array":
         volts, numbers = self.model.knots
@@ -147,19 +132,17 @@ class ChargeCurve:
         seen_s = dt_s if frame.valid is None else frame.valid * dt_s
         if frame.bleed_a is not None:
             bled = frame.bleed_a * dt_s + bled
-        total = frame.cell_v * seen_s
-        total += volts
+        total = frame.cell_v * seen_s + volts
         charge -= frame.current_a * dt_s
         return _Block(seconds + dt_s, charge, total, seen_s + weight, bled, rate, wait_s, pause_s)
 
-    def _close(self, block: _Block, cells: _Cells, frame: "Frame", offset_a: "Array") -> "Slices":
+    def _close(self, block: _Block, cells: _Cells, frame: "Frame", offset_a: "Array") -> tuple:
         """Move the cells on by a finished block, and return (an empty block, cells)."""
         model, seconds = self.model, block.seconds
         rate = block.charge / (seconds * self.capacity_ah)
         cell_v = block.volts / (block.weight + 1e-9)
         # A cell that took 2 % of its capacity unobserved has no curve left to follow.
-        good = (cell_v > 0.5) * 1.0
-        good *= cells.unseen < 0.02
+        good = (cell_v > 0.5) * 1.0 * (cells.unseen < 0.02)
         usable = rate > block.rate * (1 - seconds / 150) - 0.01  # a sudden fall is not a taper
         if not self.covers(frame, rate):
             usable = usable and model.hold_v and 0.1 < rate / model.c_rate[1] < 1
@@ -170,16 +153,9 @@ class ChargeCurve:
 
         # The mean voltage belongs to the middle of the block, or to the end of a lone frame.
         lag = rate * (seconds - frame.dt_s - frame.gap_s) / 7200
-        moved = offset_a * seconds + block.charge - block.bled
-        moved /= 3600 * self.capacity_ah
-        moved += cells.unseen
-        seen = moved - lag
-        seen *= good
-        moved -= seen
-        yield
-        rise = self._position(cell_v, rate)
-        rise -= cells.position
-        rise *= good
+        moved = (offset_a * seconds + block.charge - block.bled) / (3600 * self.capacity_ah) + cells.unseen
+        seen = (moved - lag) * good
+        rise = (self._position(cell_v, rate) - cells.position) * good
         position = cells.position + rise
         first, target, wait_s = cells.first, cells.target, block.wait_s - seconds
         if wait_s <= 0 and np.max(first) == _OFF:
@@ -192,7 +168,7 @@ class ChargeCurve:
                 position,
                 slope,
                 seen + cells.since,
-                moved,
+                moved - seen,
                 first,
                 target,
                 cells.history,
@@ -201,59 +177,32 @@ class ChargeCurve:
             ),
         )
 
-    # The tasks that follow each return (soh, soh_sigma, cells, the next task), some in slices.
-
-    def _find(self, soh: "Array", soh_sigma: "Array", cells: _Cells) -> tuple:
-        """Pick the cells that have just passed one target and began at the same one, and move them on."""
+    def _pass_targets(self, soh: "Array", soh_sigma: "Array", cells: _Cells) -> "Slices":
+        """Learn from each target that a cell has just passed, and return (soh, soh_sigma, cells)."""
         position, slope, since, unseen, firsts, targets, history, answered, belief = cells
-        mask = (position >= targets) * 1.0
-        cell = int(np.argmax(mask))
-        if not mask[cell]:
-            return soh, soh_sigma, cells, None
-        first, target = int(firsts[cell]), int(targets[cell])
-        mask *= firsts == first
-        mask *= targets == target
-        charge = target - position
-        charge *= slope
-        charge += since
-        charge *= mask
-        stride = 1 if target + 1 < self.model.method.targets else _OFF - target
-        targets = np.array(mask * stride + targets, dtype=np.uint8)
-        cells = _Cells(position, slope, since - charge, unseen, firsts, targets, history, answered, belief)
-        task = (
-            (ChargeCurve._learn, (first, target, mask, charge)) if target > first else (ChargeCurve._find, ())
+        method, sigma = self.model.method, self.model.sigma
+        while np.any(position >= targets):
+            # Cells that have passed the same target, and began at the same one, learn together.
+            mask = (position >= targets) * 1.0
+            cell = int(np.argmax(mask))
+            first, target = int(firsts[cell]), int(targets[cell])
+            mask = mask * (firsts == first) * (targets == target)
+            charge = ((target - position) * slope + since) * mask
+            stride = 1 if target + 1 < method.targets else _OFF - target
+            since, targets = since - charge, np.array(mask * stride + targets, dtype=np.uint8)
+            if target > first:
+                yield
+                belief = yield from method.learn(belief, first, target, mask, charge)
+                yield
+                # The whole curve so far decides, so a later target can take back what an earlier one gave.
+                estimate, variance = method.estimate(belief)
+                new_soh, new_sigma, enough = weigh(
+                    history, estimate, variance * sigma.widen[first] ** 2, sigma
+                )
+                soh, soh_sigma = where(mask, new_soh, soh), where(mask, new_sigma, soh_sigma)
+                answered = where(mask, enough, answered * 1.0) > 0.5
+        return (
+            soh,
+            soh_sigma,
+            _Cells(position, slope, since, unseen, firsts, targets, history, answered, belief),
         )
-        return soh, soh_sigma, cells, task
-
-    def _learn(
-        self,
-        soh: "Array",
-        soh_sigma: "Array",
-        cells: _Cells,
-        first: int,
-        target: int,
-        mask: "Array",
-        charge: "Array",
-    ) -> "Slices":
-        belief = yield from self.model.method.learn(cells.belief, first, target, mask, charge)
-        return soh, soh_sigma, _Cells(*(cells[:-1] + (belief,))), (ChargeCurve._estimate, (first, mask))
-
-    def _estimate(self, soh: "Array", soh_sigma: "Array", cells: _Cells, first: int, mask: "Array") -> tuple:
-        estimate, variance = self.model.method.estimate(cells.belief)
-        variance *= self.model.sigma.widen[first] ** 2
-        return soh, soh_sigma, cells, (ChargeCurve._publish, (mask, estimate, variance))
-
-    def _publish(
-        self,
-        soh: "Array",
-        soh_sigma: "Array",
-        cells: _Cells,
-        mask: "Array",
-        estimate: "Array",
-        variance: "Array",
-    ) -> "Slices":
-        """The whole curve so far decides, so a later target can take back what an earlier one gave."""
-        new_soh, new_sigma, enough = yield from weigh(cells.history, estimate, variance, self.model.sigma)
-        answered = where(mask, enough, cells.answered * 1.0) > 0.5
-        cells = _Cells(*(cells[:-2] + (answered, cells.belief)))
-        return where(mask, new_soh, soh), where(mask, new_sigma, soh_sigma), cells, (ChargeCurve._find, ())

@@ -8,14 +8,13 @@ Its covariance depends only on which targets a cell has passed, so it is rebuilt
 each update and no cell has to store a matrix.
 """
 
-from micropython import const
 from ulab import numpy as np
+
+from ubms.numeric import square
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.numeric import Array, Slices
-
-_ROWS_A_FINE_SLICE = const(8)  # of segments: 0.8 million instructions
 
 
 class Factors:
@@ -36,58 +35,26 @@ class Factors:
         weights = passed[-1:, :]
         if factors is None:
             factors = np.zeros((weights.size, len(mask)))
-        fine = "fallback" in np.__name__  # without ulab, arrays are slow and slices must be finer
-        information, rows = np.eye(weights.size), _ROWS_A_FINE_SLICE if fine else len(passed)
-        for start in range(0, len(passed), rows):
-            part = passed[start : start + rows]
-            information += np.dot(part.T, part)
-            if fine:
-                yield
+        information = np.eye(weights.size) + np.dot(passed.T, passed)
+        yield
         covariance = np.linalg.inv(information)
-        if fine:
-            yield
         gain = np.dot(covariance, weights.T)
         mean, noise = self.segments[target - 1, :2]
-        surprise = charge - mean
-        surprise /= noise
-        surprise -= np.dot(weights, factors)[0]
-        surprise *= mask
-        updated = gain * surprise
-        updated += factors
-        surprise *= surprise
-        surprise *= 1 - np.dot(weights, gain)[0, 0]
-        surprise += misfit
-        return updated, surprise, covariance, target - first
+        surprise = ((charge - mean) / noise - np.dot(weights, factors)[0]) * mask
+        misfit = square(surprise) * (1 - np.dot(weights, gain)[0, 0]) + misfit
+        return gain * surprise + factors, misfit, covariance, target - first
 
     def estimate(self, belief: tuple) -> tuple:
         factors, misfit, covariance, count = belief
         low, middle, high, spread = self.soh
         variance, both = covariance[0, :2]
 
-        # The second factor follows from the first: take that as one more measurement, by a Kalman
-        # step. The work is in place, as each new array costs a search of the heap.
+        # The second factor follows from the first: take that as one more measurement, by a Kalman step.
         health = factors[0]
-        link = health * variance
-        link -= both
-        total = link - both
-        total *= health
-        total += covariance[1, 1] + variance * variance / 2
-        soh = health * health
-        soh -= 1.0
-        soh *= -0.5
-        soh += factors[1]
-        soh *= link
-        soh /= total
-        soh += health
-        soh *= spread
-        soh += middle
+        link = health * variance - both
+        total = (link - both) * health + (covariance[1, 1] + variance * variance / 2)
+        soh = (health + (factors[1] - (square(health) - 1.0) * 0.5) * link / total) * spread + middle
 
-        # Doubt a curve that fits badly, and health beyond what the fit saw.
-        doubt = np.maximum(misfit, float(count))
-        doubt *= variance * spread * spread / count
-        beyond = np.clip(soh, low, high)
-        beyond -= soh
-        beyond *= beyond
-        beyond *= 0.06  # a quarter of the distance, squared
-        doubt += beyond
-        return soh, doubt
+        # Doubt a curve that fits badly, and a quarter of any health beyond what the fit saw.
+        doubt = np.maximum(misfit, float(count)) * (variance * spread * spread / count)
+        return soh, doubt + square(np.clip(soh, low, high) - soh) * 0.06

@@ -7,7 +7,7 @@ from ulab import numpy as np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ubms.numeric import Array, Slices
+    from ubms.numeric import Array
 
 # As in the model file.
 Sigma = namedtuple("Sigma", ("floor", "widen", "limit"))
@@ -17,7 +17,7 @@ _DRIFT = const(0.02)  # of SOH between two results: several cycles of wear, or w
 _FIRM_SIGMA = const(0.01)  # a curve that tells this much stands alone: the cell may have sat for a year
 
 
-def weigh(history: tuple, estimate: "Array", variance: "Array", sigma: Sigma) -> "Slices":
+def weigh(history: tuple, estimate: "Array", variance: "Array", sigma: Sigma) -> tuple:
     """Return soh, soh_sigma, and 1.0 where they are from this charge. `variance` leaves out the floor.
 
     The floor is an error that all of a cell's charges share, so it takes no part in the weighing.
@@ -26,27 +26,18 @@ def weigh(history: tuple, estimate: "Array", variance: "Array", sigma: Sigma) ->
     soh, soh_sigma = history
     shared, most = sigma.floor**2, sigma.limit**2 - sigma.floor**2
     before = np.maximum(soh_sigma * soh_sigma - shared, 0.0)
-    weight = (soh_sigma < 0.99 * NEVER_SEEN_SIGMA) * 1.0
     loose = np.maximum(variance - _FIRM_SIGMA**2, 0.0)
-    weight /= before + loose + _DRIFT**2
+    weight = (soh_sigma < 0.99 * NEVER_SEEN_SIGMA) * 1.0 / (before + loose + _DRIFT**2)
     kept = loose * weight  # the history's share of the result
     surprise = estimate - soh
-    yield
-    doubt = np.maximum(surprise * surprise * weight - 1.0, 0.0)
-    doubt *= loose
-    doubt += variance
+    doubt = np.maximum(surprise * surprise * weight - 1.0, 0.0) * loose + variance
     # Never less than both, since charges that begin alike err alike.
     doubt += np.minimum(before - doubt, 0.0) * kept
     telling = (variance <= most) * 1.0
     enough = telling * (doubt <= most)
     doubt = where(enough, doubt, surprise * surprise) + shared
-    surprise *= 1.0 - kept
-    surprise *= enough
-    return soh + surprise, where(telling, np.sqrt(doubt), soh_sigma), enough
+    return soh + surprise * (1.0 - kept) * enough, where(telling, np.sqrt(doubt), soh_sigma), enough
 
 
 def where(mask: "Array", new: "Array", old: "Array") -> "Array":
-    result = new - old
-    result *= mask
-    result += old
-    return result
+    return (new - old) * mask + old

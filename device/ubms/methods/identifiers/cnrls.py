@@ -62,7 +62,6 @@ class Cnrls(Recursive):
             row += regressors * new
         doubt = _norm(spread)
         condition = doubt * _norm(information)  # equation 21
-        yield
         # Storing at every good sample leaves what the paper stores: the last fit below the threshold.
         store = (
             weight * (condition <= options["condition_store"]) * (doubt < INFORMED * options["covariance"])

@@ -20,8 +20,7 @@ def diagonal(entries: "Array") -> tuple:
     """Return the matrix with these on its diagonal."""
     matrix = tuple(np.zeros(entries.shape) for _ in range(len(entries)))
     for row, vector in enumerate(matrix):
-        view = vector[row]
-        view += entries[row]
+        vector[row] = entries[row]
     return matrix
 
 
@@ -38,32 +37,20 @@ def update(
     for row in range(1, len(regressors)):
         lever += fit.spread[row] * regressors[row]
     doubt = inner(lever, regressors)
-    total = np.maximum(doubt, 0.0)
-    total += forgetting
+    total = np.maximum(doubt, 0.0) + forgetting
     error = target - inner(fit.theta, regressors)
-    theta = lever * (error / total)
-    theta += fit.theta
+    theta = fit.theta + lever * (error / total)
     lever /= np.sqrt(total)
     yield
-    left = variances(fit)
-    left -= lever * lever
+    left = variances(fit) - lever * lever
     growth = 1.0 / np.sqrt(np.maximum(left / (WIND_UP * covariance), forgetting))
-    spread = tuple(_shrunk(vector, row, lever, growth) for row, vector in enumerate(fit.spread))
+    # These products commute, so the matrix stays symmetric to the last bit.
+    spread = tuple([(row - lever * lever[k]) * (growth * growth[k]) for k, row in enumerate(fit.spread)])
     # Rounding can leave the matrix indefinite, and the update then diverges: that cell starts afresh.
     if np.min(left) <= 0 or not np.all(doubt >= 0):
-        yield
         sound = (np.sum((left <= 0) * 1.0, axis=0) == 0) * 1.0 * (doubt >= 0)
         fresh = (1.0 - sound) * covariance
         for row, vector in enumerate(spread):
             vector *= sound
-            own = vector[row]
-            own += fresh
+            vector[row] += fresh
     return Fit(theta, spread, error, fit.memory)
-
-
-def _shrunk(vector: "Array", row: int, lever: "Array", growth: "Array") -> "Array":
-    """Return a row of the new covariance. Its products commute, so it stays symmetric to the last bit."""
-    result = lever * -lever[row]
-    result += vector
-    result *= growth * growth[row]
-    return result

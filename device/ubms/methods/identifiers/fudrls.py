@@ -28,7 +28,6 @@ class Fudrls(Recursive):
 
     def absorb(self, fit: Fit, regressors: "Array", target: "Array", weight: "Array") -> "Slices":
         theta, spread, error, _ = yield from super().absorb(fit, regressors, target, weight)
-        yield
         left = (target - inner(theta, regressors)) * (self.unit_v / self.options["error_v"])
         return Fit(
             theta, spread, error, choose(weight * (1 - self.options["averaging"]), left * left, fit.memory)

@@ -17,7 +17,7 @@ from ulab import numpy as np
 
 from ubms.frame import ROOM_C, Rc
 from ubms.methods.identifiers.prefilter import Block, Prefilter
-from ubms.numeric import finish, stack
+from ubms.numeric import stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,12 +29,8 @@ if TYPE_CHECKING:
     from ubms.numeric import Array, Slices
 
 # fit is the method's own state; its theta has a row for each coefficient and a column for each cell.
-# A full block makes two jobs, which can wait for later frames:
-#   parked  None, or the block and the SOC at its middle, which have yet to be filtered into the samples
-#   due     None, or 1.0 for each cell that has yet to learn from the newest sample
-Identified = namedtuple("Identified", ("rc", "block", "samples", "fit", "parked", "due"))
+Identified = namedtuple("Identified", ("rc", "block", "samples", "fit"))
 
-ALL_JOBS = const(3)
 _FULL = const(0.9999)  # of a block: the rest is rounding
 _SAVED_VERSION = const(1)  # of the rows that `learned` returns
 _SAME_UNITS = const(1e-4)  # a relative difference that is only rounding
@@ -83,18 +79,11 @@ class Identifier:
         return self.begin(rows.copy())
 
     def start(self, frame: "Frame") -> Identified:
-        return finish(self.starting(frame))
-
-    def starting(self, frame: "Frame") -> "Slices":
-        """As `start`, in slices that each fit in a tick."""
         r0_ohm, r1_ohm, c1_f = (one[0] for one in self.cell.rc(np.full(1, 0.5), frame.temperature_c))
         c1_f = min(c1_f, MAX_F_PER_AH * self.cell.capacity_ah)
         rc = Rc(*[np.full(self.cells, value) for value in (r0_ohm, r1_ohm, c1_f)])
         block, samples = self.prefilter.start(frame)
-        yield
-        theta = self._coefficients(rc)
-        yield
-        return Identified(rc, block, samples, self.begin(theta), None, None)
+        return Identified(rc, block, samples, self.begin(self._coefficients(rc)))
 
     def learned(self, state: Identified) -> dict:
         """Return what is worth keeping through a reset."""
@@ -112,16 +101,16 @@ class Identifier:
             fit = self.unpacked(rows[3:], len(first.fit.theta))
         else:
             fit = self.begin(self._coefficients(rc))
-        return Identified(rc, first.block, first.samples, fit, None, None)
+        return Identified(rc, first.block, first.samples, fit)
 
-    def step(self, state: Identified, frame: "Frame", soc: "Array", jobs: int = ALL_JOBS) -> "Slices":
-        """Do only so many `jobs`, unless the next block is full. Learning makes `rc` a new tuple."""
-        rc, block, samples, fit, parked, due = state
+    def step(self, state: Identified, frame: "Frame", soc: "Array") -> "Slices":
+        """`soc` is from before the frame. Learning makes `rc` a new tuple."""
+        rc, block, samples, fit = state
         prefilter, block_s, capacity_ah = self.prefilter, self.prefilter.block_s, self.cell.capacity_ah
         changed = abs(frame.current_a / capacity_ah - samples.level_c) > CHANGE_C
         if frame.dt_s > (MAX_CHANGE_SAMPLES if changed else MAX_FRAME_SAMPLES) * self.sample_s:
             block, samples = prefilter.start(frame)
-            return Identified(rc, block, samples, fit, None, None)
+            return Identified(rc, block, samples, fit)
         left_s, gap_s = frame.dt_s, frame.gap_s
         while left_s > 0 or gap_s:
             span_s = min(left_s, block_s - block.filled_s)
@@ -129,14 +118,16 @@ class Identifier:
             left_s, gap_s = left_s - span_s, 0.0
             if block.filled_s < _FULL * block_s:
                 break
-            rc, samples, fit, _, due = yield from self._work(rc, samples, fit, parked, due, ALL_JOBS)
-            # `soc` is from before the frame, and the block's middle lies this far into it.
-            middle_s = frame.dt_s - left_s - block_s / 2
-            parked = block, soc - frame.current_a * middle_s / (3600 * capacity_ah)
+            yield
+            middle_s = frame.dt_s - left_s - block_s / 2  # how far into the frame the block's middle lies
+            samples = self._sampled(samples, block, soc - frame.current_a * middle_s / (3600 * capacity_ah))
             block = Block(0.0, 0.0, 0.0, 0.0, block.held_v)
-        if parked or due is not None:
-            rc, samples, fit, parked, due = yield from self._work(rc, samples, fit, parked, due, jobs)
-        return Identified(rc, block, samples, fit, parked, due)
+            if not samples.skipped and samples.steady_s <= STEADY_S and np.min(samples.wait_s) <= 0:
+                weight = (samples.wait_s <= 0) * 1.0
+                fit = yield from self.learn(fit, samples, weight)
+                yield
+                rc = self._checked(rc, fit.theta, samples.signals[0], weight)
+        return Identified(rc, block, samples, fit)
 
     def found(self, state: Identified) -> list:
         """Return (name, array across the cells) of what the fit holds besides the circuit."""
@@ -149,25 +140,12 @@ class Identifier:
         direct = (rc.r0_ohm + rc.r1_ohm) / self.unit_ohm - lagged
         return self.regression.coefficients(kept, direct, lagged)
 
-    def _work(
-        self, rc: Rc, samples: "Samples", fit: "Any", parked: "Any", due: "Array", jobs: int
-    ) -> "Slices":
-        """Return the first five of these after so many jobs."""
-        for _ in range(jobs):
-            if due is not None:
-                fit = yield from self.learn(fit, samples, due)
-                yield
-                rc, due = (yield from self._checked(rc, fit.theta, samples.signals[0], due)), None
-            elif parked:
-                yield
-                (block, soc), parked = parked, None
-                current_c = block.charge_as / (block.filled_s * self.cell.capacity_ah)
-                mean_v = block.volt_s / block.filled_s
-                signal = self.regression.signal(self, mean_v, soc, current_c, samples.unfiltered)
-                samples = self.prefilter.push(samples, signal, current_c, block.missing_s)
-                if not samples.skipped and samples.steady_s <= STEADY_S and np.min(samples.wait_s) <= 0:
-                    due = (samples.wait_s <= 0) * 1.0
-        return rc, samples, fit, parked, due
+    def _sampled(self, samples: "Samples", block: Block, soc: "Array") -> "Samples":
+        current_c = block.charge_as / (block.filled_s * self.cell.capacity_ah)
+        signal = self.regression.signal(
+            self, block.volt_s / block.filled_s, soc, current_c, samples.unfiltered
+        )
+        return self.prefilter.push(samples, signal, current_c, block.missing_s)
 
     def _kept(self, tau_s: "Array") -> "Array":
         return (2.0 * tau_s - self.sample_s) / (2.0 * tau_s + self.sample_s)
@@ -175,24 +153,18 @@ class Identifier:
     def _kept_in_range(self, theta: "Array") -> "Array":
         return np.clip(theta[0], self._kept(MIN_TAU_SAMPLES * self.sample_s), self._kept(MAX_TAU_S))
 
-    def _checked(self, rc: Rc, theta: "Array", newest: "Array", weight: "Array") -> "Slices":
+    def _checked(self, rc: Rc, theta: "Array", newest: "Array", weight: "Array") -> Rc:
         """Return the parameters of `theta` for the cells where all are in range, else those of `rc`."""
         kept = self._kept_in_range(theta)
         direct, lagged = self.regression.circuit(theta, kept, newest, self.sample_s)
-        r1 = lagged * 2.0
-        r1 /= 1.0 + kept
-        r0 = direct + lagged
-        r0 -= r1
+        r1 = lagged * 2.0 / (1.0 + kept)
+        r0 = direct + lagged - r1
         good_r0 = np.clip(r0, MIN_RESISTANCE, MAX_RESISTANCE)
         good_r1 = np.clip(r1, MIN_RESISTANCE, MAX_RESISTANCE)
         r1_ohm = good_r1 * self.unit_ohm
-        c1_f = 1.0 + kept
-        c1_f /= 1.0 - kept
-        c1_f *= self.sample_s / 2
-        c1_f /= r1_ohm
+        c1_f = (1.0 + kept) / (1.0 - kept) * (self.sample_s / 2) / r1_ohm
         good = weight * (kept == theta[0]) * (good_r0 == r0) * (good_r1 == r1)
         good = good * (c1_f <= MAX_F_PER_AH * self.cell.capacity_ah)
-        yield
         return Rc(*choose_each(good, (good_r0 * self.unit_ohm, r1_ohm, c1_f), rc))
 
 
@@ -200,8 +172,7 @@ def rows(width: int, *values: "Array") -> "Array":
     """Return a 2-D array with a row for each float or array."""
     result = np.zeros((len(values), width))
     for row, value in enumerate(values):
-        view = result[row]
-        view += value  # several times faster than assigning
+        result[row] = value
     return result
 
 
@@ -216,8 +187,4 @@ def choose_each(mask: "Array", chosen: tuple, other: tuple) -> tuple:
         return other
     if np.min(mask) == 1:
         return chosen
-    rest = 1.0 - mask
-    merged = tuple(new * mask for new in chosen)
-    for result, old in zip(merged, other):
-        result += old * rest
-    return merged
+    return tuple([choose(mask, new, old) for new, old in zip(chosen, other)])

@@ -40,7 +40,6 @@ class Mwls(Identifier):
         currents = np.array(samples.currents)
         steps = currents[:-1] - currents[1:]
         shared = rows(len(steps) - 1, steps[:-1], steps[1:], currents[1:-1])
-        yield
         solver = _pseudo_inverse(shared)
         if solver is None:
             return fit
@@ -49,10 +48,8 @@ class Mwls(Identifier):
         drop_steps = drops[:-1] - drops[1:]
         newer, older = drop_steps[:-1], drop_steps[1:]
         for_newer = np.dot(solver, newer)
-        yield
         for_older = np.dot(solver, older)
         newer = newer - np.dot(shared.T, for_newer)
-        yield
         older = older - np.dot(shared.T, for_older)
         newer *= older
         older *= older

@@ -25,13 +25,9 @@ def variances(fit: Fit) -> "Array":
     """Return the diagonal of the covariance."""
     result = np.zeros(fit.theta.shape)
     for h, (column, variance) in enumerate(zip(*fit.spread)):
-        own = result[h]
-        own += variance
+        result[h] = variance
         if h:
-            above = result[:h]
-            squared = column * column
-            squared *= variance
-            above += squared
+            result[:h] += column * column * variance
     return result
 
 
@@ -42,18 +38,13 @@ def gentleman(
     columns, diagonal = [], []
     gain = np.zeros(regressors.shape)
     for h, column, seen, share, _, total, variance in sweep(fit, regressors, forgetting, covariance):
-        share /= total
+        gain[h] = share / total
         if h:
-            above = gain[:h]
-            moved = above * -seen
-            moved += column
-            above += moved * share
-        own = gain[h]
-        own += share
+            moved = column - gain[:h] * seen
+            gain[:h] += moved * gain[h]
         columns.append(moved if h else None)
         diagonal.append(variance)
-        if ends_slice(h, regressors):
-            yield
+    yield
     return corrected(fit, regressors, target, gain, (columns, diagonal))
 
 
@@ -65,21 +56,11 @@ def sweep(fit: Fit, regressors: "Array", forgetting: "Array", covariance: float)
         if h:
             seen = inner(column, regressors[:h]) + seen
         share = variance * seen
-        before, total = total, share * seen
-        total += before
-        variance = variance * before
-        variance /= total
-        variance /= forgetting
+        before, total = total, total + share * seen
+        variance = variance * before / total / forgetting
         yield h, column, seen, share, before, total, np.minimum(variance, most)
-
-
-def ends_slice(h: int, regressors: "Array") -> bool:
-    """Columns share a slice in pairs."""
-    return h % 2 == 1 and h < len(regressors) - 1
 
 
 def corrected(fit: Fit, regressors: "Array", target: "Array", gain: "Array", spread: tuple) -> Fit:
     error = target - inner(fit.theta, regressors)
-    gain *= error
-    gain += fit.theta
-    return Fit(gain, spread, error, fit.memory)
+    return Fit(fit.theta + gain * error, spread, error, fit.memory)

@@ -19,18 +19,13 @@ def bierman(
     lever = np.zeros(regressors.shape)
     for h, column, seen, share, before, total, variance in ud.sweep(fit, regressors, forgetting, covariance):  # noqa: B007
         if h:
-            above = lever[:h]
-            moved = above * (-seen / before)
-            moved += column
-            above += column * share
-        own = lever[h]
-        own += share
+            moved = column - lever[:h] * (seen / before)
+            lever[:h] += column * share
+        lever[h] = share
         columns.append(moved if h else None)
         diagonal.append(variance)
-        if ud.ends_slice(h, regressors):
-            yield
-    lever /= total
-    return ud.corrected(fit, regressors, target, lever, (columns, diagonal))
+    yield
+    return ud.corrected(fit, regressors, target, lever / total, (columns, diagonal))
 
 
 class Udrls(Recursive):

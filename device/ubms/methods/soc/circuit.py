@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ubms.frame import Frame, Rc
-    from ubms.numeric import Array, Slices
+    from ubms.numeric import Array
 
 # What moves slowly, and costs more to work out than all the rest; it was right age_s ago.
 #   widest_v       the hysteresis after a long charge
@@ -41,8 +41,6 @@ _CHORD_SOC = const(0.01)  # the least that the chord reaches to either side
 class Circuit(Coulomb):
     """Its settled state also has `voltages` and `slow`."""
 
-    settles_slowly = True
-
     def model_v(self, settled: "Any", current_a: float) -> "Array":
         voltages = settled.voltages
         return voltages.inner_v - voltages.r0_ohm * current_a
@@ -51,26 +49,21 @@ class Circuit(Coulomb):
         zeros = np.zeros(self.cells)
         return Voltages(zeros, zeros, frame.cell_v, zeros)
 
-    def predict(self, last: "Any", mean: "Frame", change: "Array", rc: "Rc | None") -> "Slices":
+    def predict(self, last: "Any", mean: "Frame", change: "Array", rc: "Rc | None") -> Prediction:
         cell = self.cell
-        slow = yield from self._slow(last, mean, rc)
+        slow = self._slow(last, mean, rc)
         r0_ohm, r1_ohm, c1_f = rc or slow.rc
         current_a = mean.current_a if mean.bleed_a is None else mean.bleed_a + mean.current_a
         rc_kept = np.exp(-mean.dt_s / (r1_ohm * c1_f))
         settled_v = r1_ohm * current_a
-        rc_v = last.voltages.rc_v - settled_v
-        rc_v *= rc_kept
-        rc_v += settled_v
+        rc_v = (last.voltages.rc_v - settled_v) * rc_kept + settled_v
 
         moved = mean.current_a * mean.dt_s / (3600 * cell.capacity_ah)
         kept = math.exp(-cell.hysteresis_rate * abs(moved))
-        hysteresis_v = last.voltages.hysteresis_v * kept
-        hysteresis_v += slow.widest_v * math.copysign(1 - kept, -moved)
+        hysteresis_v = last.voltages.hysteresis_v * kept + slow.widest_v * math.copysign(1 - kept, -moved)
 
         ohmic_v = r0_ohm * current_a
-        inner_v = cell.ocv(last.soc + change)
-        inner_v += hysteresis_v
-        inner_v -= rc_v
+        inner_v = cell.ocv(last.soc + change) + hysteresis_v - rc_v
         return Prediction(
             slow,
             Voltages(rc_v, hysteresis_v, inner_v, r0_ohm),
@@ -89,17 +82,14 @@ class Circuit(Coulomb):
         high = np.minimum(np.maximum(soc, read) + _CHORD_SOC, 1.0)
         return (cell.ocv(high) - cell.ocv(low)) / (high - low)
 
-    def _slow(self, last: "Any", mean: "Frame", rc: "Rc | None") -> "Slices":
+    def _slow(self, last: "Any", mean: "Frame", rc: "Rc | None") -> Slow:
         cell = self.cell
         age_s, sustained_a, *looked_up = last.slow or (_SLOW_S, 0.0)
         age_s += mean.dt_s
         sustained_a += (mean.current_a - sustained_a) * mean.dt_s / (mean.dt_s + _SUSTAINED_S)
         if age_s < _SLOW_S:
-            yield
             return Slow(age_s, sustained_a, *looked_up)
         rc = rc or cell.rc(last.soc, mean.temperature_c)
         widest_v = cell.at(last.soc, cell.table(mean.temperature_c)[HYSTERESIS])
-        yield
         slope = self.slope(last, mean, rc)
-        yield
         return Slow(0.0, sustained_a, rc, widest_v, slope)

@@ -44,8 +44,6 @@ MAX_SIGMA = const(0.5)  # no estimate from 0 to 1 is further out than that on av
 class Coulomb:
     """A method overrides `begin`, `settle`, and what it has of `model_v` and `found`."""
 
-    settles_slowly = False  # whether `settle` takes so many slices that the loop collects garbage after it
-
     def __init__(self, cell: "Cell", cells: int, options: dict) -> None:
         self.cell = cell
         self.cells = cells

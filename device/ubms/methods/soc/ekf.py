@@ -8,6 +8,7 @@ from ulab import numpy as np
 from ubms.methods.soc.circuit import LOAD_ERROR, Voltages
 from ubms.methods.soc.coulomb import GAP_C, MAX_SIGMA
 from ubms.methods.soc.kalman import Kalman, advanced, corrected
+from ubms.numeric import square
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,31 +41,23 @@ class Ekf(Kalman):
     def settle(
         self, last: Filtered, mean: "Frame", change: "Array", drift: float, rc: "Rc | None"
     ) -> "Slices":
-        model = yield from self.predict(last, mean, change, rc)
+        yield
+        model = self.predict(last, mean, change, rc)
         yield
         covariance = advanced(last.covariance, model, _process_noise(last, mean, model))
-        noise = model.load_v * LOAD_ERROR
-        noise += model.sustained_v
-        noise += self.error_v
-        noise *= noise
+        noise = square(model.load_v * LOAD_ERROR + model.sustained_v + self.error_v)
         noise *= max(_ERROR_LASTS_S / max(mean.dt_s, _INSTANT_S), 1.0)
-        soc, carry, voltages, covariance, gain = yield from corrected(
-            last, mean, change, model, covariance, noise
-        )
-        yield
+        soc, carry, voltages, covariance, gain = corrected(last, mean, change, model, covariance, noise)
         rc_v, hysteresis_v, inner_v, r0_ohm = voltages
         slow = model.slow
         voltages = Voltages(rc_v, np.clip(hysteresis_v, -slow.widest_v, slow.widest_v), inner_v, r0_ohm)
-        bias = model.sustained_v * LOAD_ERROR
-        bias += self.error_v
-        bias -= last.bias * slow.slope
-        bias *= gain
-        bias += last.bias
-        bias += drift
+        bias = (
+            last.bias
+            + (model.sustained_v * LOAD_ERROR + self.error_v - last.bias * slow.slope) * gain
+            + drift
+        )
         soc_variance, *_ = covariance
-        variance = bias * bias
-        variance += soc_variance
-        sigma = np.minimum(np.sqrt(variance), MAX_SIGMA)
+        sigma = np.minimum(np.sqrt(square(bias) + soc_variance), MAX_SIGMA)
         return Filtered(soc, sigma, carry, voltages, slow, covariance, bias)
 
 

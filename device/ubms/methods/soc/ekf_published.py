@@ -41,14 +41,15 @@ class EkfPublished(Kalman):
     def settle(
         self, last: Filtered, mean: "Frame", change: "Array", drift: float, rc: "Rc | None"
     ) -> "Slices":
-        model = yield from self.predict(last, mean, change, rc)
+        yield
+        model = self.predict(last, mean, change, rc)
         yield
         ss, _, _, rr, _, hh = last.covariance
         room = np.maximum(_MOST_VARIANCE - np.maximum(np.maximum(ss, rr), hh), 0.0)
         noise = np.minimum(room, self.process_noise * mean.dt_s)
         lost = min(GAP_C * mean.gap_s / 3600, MAX_SIGMA)
         covariance = advanced(last.covariance, model, (noise + lost * lost, noise, noise))
-        soc, carry, voltages, covariance, _ = yield from corrected(
+        soc, carry, voltages, covariance, _ = corrected(
             last, mean, change, model, covariance, self.measurement_noise
         )
         soc_variance, *_ = covariance

@@ -29,14 +29,13 @@ class Mix(Circuit):
         return Mixed(soc, soc_sigma, np.zeros(self.cells), self.at_rest(frame), None)
 
     def settle(self, last: Mixed, mean: "Frame", change: "Array", drift: float, rc: "Rc | None") -> "Slices":
-        model = yield from self.predict(last, mean, change, rc)
         yield
+        model = self.predict(last, mean, change, rc)
         pull, slope = self.gain * mean.dt_s, model.slow.slope
         gain = pull / (slope * pull + 1.0)  # the implicit step: a long frame cannot overshoot
         if mean.valid is not None:
             gain *= mean.valid
         soc, carry = move(last, model.surprise_v * gain + change)
-        yield
         # The correction takes away a share of the old error, and brings in the model's own.
         sigma = last.soc_sigma + drift
         sigma += (model.sustained_v * LOAD_ERROR + self.error_v - sigma * slope) * gain

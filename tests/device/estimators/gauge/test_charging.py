@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from support.plant import Plant, fitted, fitted_cell, record
-from support.rig import BareGauge
+from support.rig import BareGauge, first_state
 from ubms import cell_file
-from ubms.cell import HYSTERESIS, R0, SHIFT, relax
-from ubms.estimators.gauge import gauge_start
+from ubms.cell import relax
+from ubms.estimators.gauge import Gauge
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ubms_shim.ulab import numpy as ulab
@@ -45,19 +45,16 @@ def test_lfp_absorbed_at_3_45_v_is_nearly_full():
 def test_a_first_swing_of_lfp_hysteresis_is_not_taken_for_lost_capacity(soc):
     """The cell is as its file, and starts on the side of discharge, which the gauge must find for itself."""
     cell = cell_file.load("a123_lfp", 10)
-    gauge, side, branch_a, state = gauge_start.build(cell, 1, {}), -1.0, ulab.zeros(len(cell.tau_s)), None
+    gauge, side, branch_a, state = Gauge(cell), -1.0, ulab.zeros(len(cell.tau_s)), None
     table = cell.table(25.0)
     for current_a in [0.0] * 10 + [-2.0] * round((0.97 - soc) * 300):
         moved = -current_a * 60 / 36_000
         soc, side = soc + moved, min(side + moved * cell.hysteresis_rate, 1.0)
         branch_a = relax(branch_a, cell.tau_s, current_a, 60.0)
-        added_v = table[SHIFT] + table[HYSTERESIS] * side
-        added_v -= ulab.dot(cell.drive(current_a, branch_a), table[R0:])
         there = ulab.array([soc])
-        frame = Frame(60.0, current_a, cell.ocv(there) + cell.at(there, added_v), 25.0, None, 0.0, None)
-        state = state or finish(
-            gauge_start.begin(gauge, frame, finish(gauge_start.find(cell, frame, None, {})), {})
-        )
+        cell_v = cell.rest_v(there, table, side) - cell.drop_v(there, table, cell.drive(current_a, branch_a))
+        frame = Frame(60.0, current_a, cell_v, 25.0, None, 0.0, None)
+        state = state or first_state(gauge, frame)
         state = finish(gauge.step(state, frame))
     assert gauge.health(state).capacity_ah[0] == pytest.approx(10, rel=0.05)
 

@@ -5,7 +5,6 @@ import pytest
 from support.plant import Plant, fitted_cell, nmc_ocv
 from support.rig import BareGauge
 from ubms import cell_file
-from ubms.estimators import insight
 from ulab import numpy as device_np
 
 
@@ -37,7 +36,7 @@ def cycled(rough_cell):
 
 def curve_error_v(pack):
     soc, plant = np.linspace(0.25, 0.85, 13), wavy(1)
-    told, table = insight.of(pack.gauge, pack.state), pack.gauge.cell.table(25.0)
+    told, table = pack.gauge.insight(pack.state), pack.gauge.cell.table(25.0)
     rest_v = np.asarray(told.rest_v(device_np.array(soc), table, 0))
     return np.sqrt(np.mean((rest_v - plant.ocv(soc) - plant.hysteresis_v) ** 2))
 

@@ -4,8 +4,8 @@ from itertools import cycle, islice
 
 import pytest
 from support.plant import Plant, fitted_cell
-from support.rig import frame
-from ubms.estimators.gauge import gauge_start
+from support.rig import first_state, frame
+from ubms.estimators.gauge import Gauge
 from ubms.numeric import finish
 from ulab import numpy as np
 
@@ -22,9 +22,8 @@ def used(chemistry, soc, current_a):
 def started(chemistry, plant, first_a, later_a, saved=None):
     """Return the gauge's state 200 s after a start. Its windows have the currents `later_a` in turn."""
     cell, saved = fitted_cell(chemistry, CAPACITY_AH), saved or {}
-    gauge, first = gauge_start.build(cell, 1, {}), frame(0, first_a, plant.step(first_a, 3))
-    found = finish(gauge_start.find(cell, first, None, saved))
-    state = finish(gauge_start.begin(gauge, first, found, saved))
+    gauge, first = Gauge(cell), frame(0, first_a, plant.step(first_a, 3))
+    state = first_state(gauge, first, saved)
     for amps in islice(cycle(later_a), 50):
         state = finish(gauge.step(state, frame(4, amps, plant.step(amps, 4))))
     return state

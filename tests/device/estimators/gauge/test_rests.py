@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from support.plant import Plant, fitted_cell
-from support.rig import BareGauge, frame
-from ubms.estimators.gauge import gauge_start
-from ubms.estimators.gauge.states import OFFSET, OFFSET_SIGMA
+from support.rig import BareGauge, first_state, frame
+from ubms.estimators.gauge import Gauge
+from ubms.estimators.gauge.belief import OFFSET, SOC
+from ubms.estimators.gauge.model import OFFSET_SIGMA
 from ubms.numeric import finish
 
 
@@ -14,7 +15,7 @@ def rested(offset_c=0.0, standby_c=0.0, load_c=0.5, rests=1, rest_s=480):
     pack = BareGauge(fitted_cell("lfp", 10), Plant("lfp", 10, 0.6), lambda amps: amps + 10 * offset_c)
     for _ in range(rests):
         pack.run([load_c] * 15, 20).run([standby_c] * (rest_s // 20), 20)
-    return pack.offset_c[0], pack.state.checked.belief.covariance.variance[OFFSET][0] ** 0.5
+    return pack.offset_c[0], pack.state.belief.variance(OFFSET)[0] ** 0.5
 
 
 def test_a_sensor_that_reads_zero_at_rest_is_trusted():
@@ -44,9 +45,8 @@ def test_the_first_minute_after_a_start_in_mid_use_settles_nothing():
     cell, plant = fitted_cell("lfp", 10), Plant("lfp", 10, 0.85)
     for _ in range(20):
         plant.step(10, 20)
-    gauge, first = gauge_start.build(cell, 1, {}), frame(0, 0, plant.step(0, 10))
-    found = finish(gauge_start.find(cell, first, None, {}))
-    state = finish(gauge_start.begin(gauge, first, found, {}))
+    gauge, first = Gauge(cell), frame(0, 0, plant.step(0, 10))
+    state = start = first_state(gauge, first)
     for _ in range(15):
         state = finish(gauge.step(state, frame(4, 0, plant.step(0, 4))))
-    assert state.soc_sigma[0] > 0.6 * np.sqrt(found.variance[0])
+    assert state.soc_sigma[0] > 0.6 * np.sqrt(start.belief.variance(SOC)[0])

@@ -1,6 +1,5 @@
 import pytest
 from ubms.estimators.soh.history import NEVER_SEEN_SIGMA, Sigma, weigh
-from ubms.numeric import finish
 from ulab import numpy as np
 
 SIGMA = Sigma(0.01, None, 0.04)
@@ -8,7 +7,7 @@ SIGMA = Sigma(0.01, None, 0.04)
 
 def weighed(history, soh, own_sigma):
     arrays = [np.array([value]) for value in (*history, soh, own_sigma**2)]
-    return [values[0] for values in finish(weigh(arrays[:2], *arrays[2:], SIGMA))]
+    return [values[0] for values in weigh(arrays[:2], *arrays[2:], SIGMA)]
 
 
 def test_a_first_result_is_taken_as_it_is():

@@ -52,7 +52,7 @@ def test_each_column_scores_its_own_candidate_and_the_constants_come_back():
     assert f"| Generic | 1 | {alone.rmse[0]:.1f} |" in "\n".join(tables([run], [alone]))
 
 
-@pytest.mark.parametrize(("helped", "advice"), [(1, "keep the constants"), (7, "Take `drift._SIDE_FADES`")])
+@pytest.mark.parametrize(("helped", "advice"), [(1, "keep the constants"), (7, "Take `predict._SIDE_FADES`")])
 def test_a_change_is_advised_only_if_it_helps_cells_that_did_not_choose_it(helped, advice):
     losses = np.ones((len(CELLS), len(constants.CANDIDATES)))
     losses[:helped, 1] = 0.5

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 import numpy as np
-from ubms.estimators.gauge import drift, filter, trust, voltage
+from ubms.estimators.gauge import model, predict, trust, update
 from ulab import numpy as device_np
 
 from ubms_tools.fitting.gauge.cells import Library
@@ -17,11 +17,12 @@ from ubms_tools.fitting.gauge.runs import KINDS, Run, score
 
 # Those that a drive can tell about. The others govern weeks, or faults, and the simulated tests hold them.
 TUNED = {
-    drift: "_SIDE_FADES _SIDE_VARIANCE _BIAS_A_CYCLE _BIAS_DISTRUSTED _LAG_OF_MISFIT",
-    voltage: "_REACH _BEND_SHARE _HALF_SHARE _POINTING _DROP_SHARE _BIAS_OF_FILE _BIAS_A_KELVIN "
-    "_BIAS_OF_HYSTERESIS _BIAS_OF_FALL _NOISE_V _NOISE_OF_FAST _NOISE_OF_SLOW _NOISE_OF_BEND",
-    trust: "_NOISE_OF_EXCESS _ERROR_LASTS_S _WRONG_OF_EXCESS _WRONG_OF_GAIN",
-    filter: "_GAIN_DOUBTED _BIAS_BELIEVED _DISTRUSTED_SOC",
+    predict: "_SIDE_FADES _SIDE_VARIANCE _BIAS_A_CYCLE _BIAS_DISTRUSTED _LAG_OF_MISFIT",
+    model: "_REACH _BEND_SHARE _HALF_SHARE _POINTING _DROP_SHARE _BIAS_OF_FILE _BIAS_A_KELVIN "
+    "_BIAS_OF_HYSTERESIS _BIAS_OF_FALL _NOISE_V _NOISE_OF_FAST _NOISE_OF_SLOW _NOISE_OF_BEND "
+    "_NOISE_OF_EXCESS _ERROR_LASTS_S",
+    trust: "_WRONG_OF_EXCESS _WRONG_OF_GAIN _DISTRUSTED_SOC",
+    update: "_GAIN_DOUBTED _BIAS_BELIEVED",
 }
 FACTORS = (0.6, 1.6)
 NAMES = [(module, name) for module, names in TUNED.items() for name in names.split()]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from ubms import cell_file
-from ubms.estimators.gauge import gauge_start
+from ubms.estimators.gauge import Gauge
+from ubms.estimators.gauge.start import find
 from ubms.frame import Frame
 from ubms.numeric import finish
 from ulab import numpy as device_np
@@ -92,13 +93,13 @@ def score(library: Library, run: Run, columns: int = 1, most_frames: float = np.
     """Run the gauge for a pack of as many equal cells as `columns`. A long log gets longer frames."""
     rows, truth = staged(library.log(run.cell, run.log), run, most_frames)
     guess = None if run.situation == "hobby" else float(truth[0]) - 0.3
-    gauge = gauge_start.build(cell_file.build(run.document, run.cell.capacity_ah), columns, {})
+    gauge = Gauge(cell_file.build(run.document, run.cell.capacity_ah))
     frames = [
         Frame(dt_s, current_a, device_np.full(columns, cell_v), celsius, None, 0.0, None)
         for dt_s, current_a, cell_v, celsius in rows.tolist()
     ]
-    found = finish(gauge_start.find(gauge.cell, frames[0], guess, {}))
-    state, estimates = finish(gauge_start.begin(gauge, frames[0], found, {})), []
+    found = finish(find(gauge.cell, frames[0], guess, {}))
+    state, estimates = finish(gauge.start(frames[0], guess, found, {})), []
     for frame in frames:
         state = finish(gauge.step(state, frame))
         estimates.append((state.soc.tolist(), state.soc_sigma.tolist()))

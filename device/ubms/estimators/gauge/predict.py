@@ -1,0 +1,142 @@
+"""The prediction over a window: x = f(x) and P = F P F' + Q."""
+
+from math import exp
+
+from micropython import const
+from ulab import numpy as np
+
+from ubms.estimators.gauge.belief import (
+    BIAS,
+    DRAIN,
+    FAST,
+    LAG,
+    MIDDLE,
+    OFFSET,
+    SIDE,
+    SLOW,
+    SOC,
+    STANDBY,
+    times,
+)
+from ubms.numeric import add, square
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ubms.cell import Cell
+    from ubms.estimators.gauge.belief import Belief
+    from ubms.estimators.gauge.model import Conditions
+    from ubms.estimators.gauge.window import Window
+    from ubms.numeric import Array
+
+LAG_S = const(220)  # as the slowest branches
+REAL_LOAD_C = const(0.05)  # well above any offset of the sensor
+_ACTIVITY_S = const(60)  # the load that still shows in the voltage
+_FIRST_READING_S = const(30)  # the current at the start counts as this long a load
+
+# How fast the lasting errors of the model change, and how large they are.
+_SIDE_FADES = const(2.4)  # share of the hysteresis rate at which its error fades with charge
+_SIDE_VARIANCE = const(0.074)  # real hysteresis is within a third or so of the model's
+_SIDE_OF_BLUR = const(1.4)  # and further from a rough one's
+_BIAS_A_CYCLE = const(2.2)  # times that the error of the OCV changes from full to empty
+_BIAS_HOURS = const(69)  # at rest, the OCV creeps for about as long
+_BIAS_DISTRUSTED = const(25)  # more variance for a curve that has proved wrong
+_LAG_OF_MISFIT = const(0.12)  # the share of the residuals' variance that is taken to last
+_COUNT_VARIANCE = const(2.5e-7)  # of SOC a cycle, for what offset and capacity leave out
+_WHOLE_DROP = const(3)  # times the slow branches'
+_MISSED_C = const(10)  # for each unit of SOC lost in a gap: the branches missed that load too
+
+# Shares of its first variance that each state regains, in a cycle and in an hour.
+_DRAIN_A_CYCLE = const(0.011)  # a cell near its end can lose a per cent in one, or recover it in a rest
+_FAST_A_CYCLE = const(0.67)  # the file's resistance is wrong by another factor at each SOC
+_SLOW_A_CYCLE = const(0.27)
+_RESISTANCE_AN_HOUR = const(0.03)  # and at each temperature
+_OFFSET_AN_HOUR = const(1e-4)  # a sensor drifts over a year
+_STANDBY_AN_HOUR = const(1e-3)  # what is left switched on changes within weeks
+
+
+def follow_load(belief: "Belief", cell: "Cell", window: "Window", branch_a: "Array") -> float:
+    """Note the window's load, and return the C-rate that this has added to the slowest branch.
+
+    The slow branches still hold the load from before the start, at which the first reading only hints.
+    A pack that starts in a lull, or at a peak, soon shows its usual load, and most likely had that before.
+    """
+    span_s, rated_ah, before_c = window.span_s, cell.capacity_ah, belief.mean_c
+    gross_c = window.gross / (span_s * rated_ah)
+    belief.activity_c = gross_c + (belief.activity_c - gross_c) * exp(-span_s / _ACTIVITY_S)
+    belief.lasting_c = gross_c + (belief.lasting_c - gross_c) * exp(-span_s / LAG_S)
+    belief.age_s += span_s
+    belief.mean_c += (window.net / rated_ah - before_c * span_s) / (belief.age_s + _FIRST_READING_S)
+    change_c = min(max(belief.mean_c, -1), 1) - min(max(before_c, -1), 1)  # a heavier load seldom lasts
+    revised_c = np.exp(-belief.age_s / cell.tau_s) * (belief.earlier * change_c)
+    belief.branch_a = branch_a + revised_c * rated_ah
+    return revised_c[-1]
+
+
+def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") -> None:
+    """Replace x by f(x), and P by F P F'. The window has moved the SOC by `counted`."""
+    hours, hidden_hours, passed = window.span_s / 3600, window.hidden_s / 3600, abs(counted)
+    # A trickle may be only the sensor's offset, and must not excuse a voltage that stays put.
+    real = belief.activity_c**2 / (belief.activity_c**2 + REAL_LOAD_C**2)
+
+    # F is the diagonal `kept`, and `by_soc` in the rest of its first row.
+    kept = np.ones(belief.x.shape)
+    kept[SIDE] = np.exp(passed * (-_SIDE_FADES * real * cell.hysteresis_rate))
+    kept[BIAS] = np.exp(passed * -_BIAS_A_CYCLE - hours / _BIAS_HOURS)
+    kept[LAG] = exp(-window.span_s / LAG_S)
+    drain = belief.x[DRAIN]
+    by_soc = {DRAIN: counted / drain, OFFSET: drain * (hours - hidden_hours)}
+    if hidden_hours:
+        by_soc[STANDBY] = drain * -hidden_hours
+
+    x = belief.x * kept
+    x[SOC], belief.carry = add(x[SOC], belief.carry, counted)
+    # Charge that was not counted has most likely left the cell, and taken the hysteresis along.
+    side = (
+        belief.side + counted * cell.hysteresis_rate - belief.unexplained * min(2 * window.span_s / LAG_S, 1)
+    )
+    # A lasting charge swings it across from wherever it really was, so what fades from its error is kept.
+    # In a drive, that error is mostly of the model's shape.
+    if belief.branch_a[-1] < 0:
+        side += belief.x[SIDE] - x[SIDE]
+    belief.x, belief.side = x, np.clip(side, -1.0, 1.0)
+
+    belief.P = P = [row * kept for row in belief.P]
+    for k, steady in (
+        (SIDE, _SIDE_VARIANCE + _SIDE_OF_BLUR * cell.blur),
+        (BIAS, belief.distrust * (_BIAS_DISTRUSTED * cell.rough) + 1.0),
+        (LAG, belief.misfit * _LAG_OF_MISFIT),
+    ):
+        P[k] *= kept[k]
+        belief.add_variance(k, (1.0 - square(kept[k])) * steady)  # Q keeps an error that fades at its size
+    P[SOC] += times(by_soc, P)
+    belief.add_variance(SOC, times(by_soc, P[SOC]))
+    for k in range(1, len(P)):
+        P[k][SOC] = P[SOC][k]
+
+
+def add_noise(belief: "Belief", cell: "Cell", window: "Window", now: "Conditions") -> None:
+    """Add the rest of Q to P: what was learned goes stale, but never becomes worse than unknown."""
+    hours, cycles = window.span_s / 3600, window.gross / (3600 * cell.capacity_ah)
+    slow = cycles * _SLOW_A_CYCLE + hours * _RESISTANCE_AN_HOUR
+    for k, share in (
+        (DRAIN, cycles * _DRAIN_A_CYCLE),
+        (OFFSET, hours * _OFFSET_AN_HOUR),
+        (FAST, cycles * _FAST_A_CYCLE + hours * _RESISTANCE_AN_HOUR),
+        (SLOW, slow),
+        (MIDDLE, slow),
+        (STANDBY, hours * _STANDBY_AN_HOUR),
+    ):
+        if k < len(belief.P):
+            unknown = now.sigmas[k] ** 2
+            if k in (FAST, SLOW):  # a resistance's error grows with it
+                unknown = square(np.maximum(belief.x[k], 1.0)) * unknown
+            belief.add_variance(k, np.maximum(unknown - belief.P[k][k], 0.0) * min(share, 1.0))
+    belief.add_variance(SOC, cycles * _COUNT_VARIANCE)
+
+    if window.lost:
+        # A missed load keeps its direction, so the sigmas of one gap after another add up.
+        belief.widen((np.sqrt(belief.variance(SOC)) * 2.0 + window.lost) * window.lost)
+        missed_c = min(_MISSED_C * window.lost, 1.0)
+        belief.add_variance(SIDE, np.maximum(missed_c**2 - belief.variance(SIDE), 0.0))
+        flowing_c = min(window.lost / hours, 1.0)  # what may be pulling on the voltage even now
+        belief.add_variance(LAG, (max(missed_c, _WHOLE_DROP * flowing_c) * now.slow_v) ** 2)
