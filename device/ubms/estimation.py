@@ -6,7 +6,6 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.estimators import readout
-from ubms.numeric import finish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -58,7 +57,7 @@ class Estimation:
     def _next_state(self, frame: "Frame") -> "Slices":
         state, verdict = self.committed.state, self.verdict
         if state is None:
-            state, verdict = finish(self.engine.start(frame, self.guess, self.saved))
+            state, verdict = yield from self.engine.start(frame, self.guess, self.saved)
             yield
         state = yield from self.engine.step(state, frame)
         self.verdict = verdict

@@ -58,7 +58,7 @@ _FREEDOM = const(9)  # of Student's t: a voltage far from every SOC still picks 
 _HEADROOM = const(30)  # a logarithm that keeps the least likely weights within single precision
 _GRID_STEPS = const(200)  # of half a point of SOC
 _GRID_VARIANCE = const(1e-5)  # of SOC, for what falls between those
-_SLICE = const(450)  # points of the grid times cells, in one slice
+_SLICE = const(260)  # points of the grid times cells, in one slice
 
 _AGEING_CORRELATION = const(0.8)  # a cell that has lost capacity has usually gained resistance
 _RESISTANCE_CORRELATION = const(0.75)  # age, and a temperature beyond the file's, move all the resistances
@@ -79,7 +79,7 @@ def find(cell: "Cell", frame: "Frame", guess: "float | None", saved: dict) -> "S
         table = curves.corrected(table, corrections)
     in_use, unsaved = abs(_direction(cell, frame)), max(_UNSAVED_SIGMA, saved.get("unsaved_soc", 0.0))
     total = first = second = agreed = nearby = 0.0
-    size = _SLICE // (len(frame.cell_v) + 8) or 1  # a point's own work is that of a few cells
+    size = _SLICE // (len(frame.cell_v) + 12) or 1  # a point's own work is that of a few cells
     for low in range(0, _GRID_STEPS + 1, size):
         yield
         points = range(low, min(low + size, _GRID_STEPS + 1))
