@@ -19,8 +19,14 @@ EVERY_FRAME = {
     "estimation": ["step", "_next_state"],
     "sampler": ["take"],
     "engine": ["step"],
-    "counter": ["step"],
+    "gauge": ["step"],
+    "window": ["extended", "counted"],
 }
+
+
+def module_of(code):
+    path = Path(code.co_filename)
+    return path.parent.name if path.stem == "__init__" else path.stem
 
 
 class CtrlC:
@@ -28,7 +34,7 @@ class CtrlC:
 
     def __init__(self, functions):
         self.hit = set()
-        self.wanted = cache(lambda code: code.co_name in functions.get(Path(code.co_filename).stem, ()))
+        self.wanted = cache(lambda code: code.co_name in functions.get(module_of(code), ()))
 
     def trace(self, frame, event, arg):
         if event == "call":

@@ -68,6 +68,7 @@ class Gauge:
         predict.advance(belief, cell, summed, counted)
         yield
         predict.add_noise(belief, cell, summed, now)
+        yield
         reading = yield from self.model.compare(belief, now)
         yield
         yield from self._update(belief, now, reading, abs(counted))
@@ -86,13 +87,14 @@ class Gauge:
         )
         valid = now.valid - lost
         by_voltage = (1.0 - end.there) * valid if end else valid
-        PH = times(H, belief.P)
+        PH = [times(H, row) for row in belief.P]
         explained = abs(times(H, PH))
         S = explained + R
         yield
 
         excess = belief.excess
         trust.watch_model(belief, cell, now.span_s, reading, explained, by_voltage)
+        yield
         trust.watch_count(belief, now, reading, by_voltage, excess)
         belief.misfit, belief.unexplained = belief.misfit * (1.0 - lost), np.maximum(belief.unexplained, lost)
         willing = trust.willing(belief, error, S)
@@ -108,7 +110,9 @@ class Gauge:
         yield
 
         update.skew(belief, step, passed, cell.rough)
-        update.move(belief, self.model, step, (belief.held_s <= 0.0) * 1.0)
+        update.move(belief, self.model.bounds, step, (belief.held_s <= 0.0) * 1.0)
+        yield
+
         passed = passed * willing * by_voltage
         curves.learn(belief, cell, reading.H, reading.slope, reading.curve_error, now.sigmas[SLOW], passed)
 
@@ -117,11 +121,10 @@ class Gauge:
     ) -> "Slices":
         """Take in a measured capacity for each cell where `used` is 1.0."""
         belief, drain = state.belief.copy(), self.cell.capacity_ah / capacity_ah
-        belief.P = [row.copy() for row in belief.P]
         S = belief.variance(DRAIN) + square(drain * sigma_ah / capacity_ah)
         step = update.measure(belief, state.belief.P[DRAIN], S, drain - belief.x[DRAIN], used, {})
         yield
-        update.move(belief, self.model, step, 1.0)
+        update.move(belief, self.model.bounds, step, 1.0)
         return State(state.soc, state.soc_sigma, state.branch_a, state.window, belief)
 
     def health(self, state: State) -> Health:

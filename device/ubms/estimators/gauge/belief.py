@@ -5,11 +5,9 @@ from ulab import numpy as np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from ubms.numeric import Array
 
-# The rows of x. Saved states hold them in this order.
+# The states. Saved states hold them in this order.
 SOC = const(0)
 DRAIN = const(1)  # the cell file's capacity over the cell's
 OFFSET = const(2)  # what the current sensor reads at zero, as a C-rate
@@ -25,10 +23,14 @@ UNKNOWN_SOC = const(0.3)  # the sigma of knowing nothing
 
 
 class Belief:
-    """A check works on a `copy`, so a belief never changes once it is part of a state."""
+    """A check works on a `copy`, and replaces arrays rather than change them.
 
-    x: "Array"  # states x cells
-    P: list  # for each state, its covariance with every state: states x cells
+    Each entry of x and P is an array across the cells. Whole matrices would take fewer operations, but a
+    board's heap soon has no hole that is large enough for those of a large pack.
+    """
+
+    x: list
+    P: list  # of rows; P[j][k] and P[k][j] are the same array
     carry: "Array"  # what rounding took from x[SOC]
     sigma: "Array"  # of SOC, as it is reported
     side: "Array"  # the modelled hysteresis
@@ -52,24 +54,27 @@ class Belief:
     earlier: float  # the share of that load which is taken to have been on before the start
 
     def copy(self) -> "Belief":
-        """Return a belief that shares this one's arrays. Replace `x` and `P` before changing them."""
         new = Belief()
         for name, value in self.__dict__.items():
             setattr(new, name, value)
+        new.x, new.P = list(self.x), [list(row) for row in self.P]
         return new
 
     def variance(self, k: int) -> "Array":
         return abs(self.P[k][k])  # rounding can take a tiny one below zero
 
-    def add_variance(self, k: int, more: "Array") -> None:
-        entry = self.P[k][k]
-        entry += more
+    def add(self, j: int, k: int, more: "Array") -> None:
+        """Add to the covariance of two states, or to the variance of one."""
+        self.P[j][k] = self.P[k][j] = self.P[j][k] + more
 
     def widen(self, more: "Array") -> None:
         """Add to the variance of SOC, up to that of knowing nothing."""
-        self.add_variance(SOC, np.maximum(np.minimum(UNKNOWN_SOC**2 - self.P[SOC][SOC], more), 0.0))
+        self.add(SOC, SOC, np.maximum(np.minimum(UNKNOWN_SOC**2 - self.P[SOC][SOC], more), 0.0))
 
 
-def times(H: dict, rows: "Any") -> "Array":
-    """Return H x, or H P. A row vector such as H is a dict of its entries that are not zero, by state."""
-    return sum([rows[k] * entry for k, entry in H.items()])
+def times(H: dict, vector: "list | dict") -> "Array":
+    """Return H times a vector. A row such as H is a dict of its entries that are not zero, by state."""
+    total: Array = 0.0
+    for k, entry in H.items():
+        total += vector[k] * entry
+    return total

@@ -63,7 +63,7 @@ def learn(
     """
     belief.turn = k = (belief.turn + 1) % len(passed)
     x, error = belief.x, errors[k]
-    from_soc, from_load = slope[k] ** 2 * belief.P[SOC][SOC, k], (H[SLOW][k] * slow_error) ** 2
+    from_soc, from_load = slope[k] ** 2 * belief.P[SOC][SOC][k], (H[SLOW][k] * slow_error) ** 2
     if not passed[k] or from_soc > _TEACHES * error:
         return
     share = min(passed[k] * _A_CYCLE, _MOST_SHARE) * error / (error + _CAUTION * (from_soc + from_load))
@@ -78,4 +78,4 @@ def learn(
         curves[HYSTERESIS, at] += weight * error_v * side
         curves[_DISCHARGED, at] += weight * (1 - side) * (1 - curves[_DISCHARGED, at])
         curves[_CHARGED, at] += weight * (1 + side) * (1 - curves[_CHARGED, at])
-    x[BIAS] *= 1 - _TAKEN * share
+    x[BIAS] = x[BIAS] * (1 - _TAKEN * share)

@@ -95,5 +95,5 @@ def measurement(belief: "Belief", end: End, reading: "Reading") -> tuple:
     error = (end.value - belief.x[end.state]) * there
     belief.widen(square(np.maximum(abs(error) - np.sqrt(belief.variance(end.state)) * _SURPRISE_SIGMAS, 0.0)))
     H = {k: other * entry for k, entry in reading.H.items()}
-    H[end.state] += there
+    H[end.state] = H[end.state] + there
     return H, reading.R * other + there * end.sigma**2, reading.error_v * other + error

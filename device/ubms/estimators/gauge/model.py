@@ -26,9 +26,8 @@ _BAND_OFFSET = const(0.15)  # and of the offset, which the band was chosen to hi
 _MIDDLE_SHARE = const(8)  # of the slow branches' error: a fit can hardly tell neighbouring branches apart
 _ERROR_A_KELVIN = const(0.0071)  # of resistance, beyond the temperatures that the file was fitted at
 
-# What is physical, for each state but STANDBY.
-_LOWEST = (0, 0.5, -0.1, 0.1, 0.1, -10, -2, -99, -5)
-_HIGHEST = (1, 3, 0.1, 10, 10, 10, 2, 99, 5)
+# The lowest and the highest that is physical, for each state but STANDBY.
+_BOUNDS = ((0, 1), (0.5, 3), (-0.1, 0.1), (0.1, 10), (0.1, 10), (-10, 10), (-2, 2), (-99, 99), (-5, 5))
 
 # The secant.
 _REACH = const(0.5)  # sigmas of SOC that it spans each way
@@ -82,9 +81,7 @@ class Model:
         self.half_way = int(np.argmin(abs(cell.soc - 0.5)))
         fast_v, middle_v, _ = self.drops_v(cell.table(ROOM_C))
         self.middle_share = middle_v / (fast_v + 1e-9)
-        count = len(_LOWEST) + bool(band_c)
-        self.lowest = np.array((_LOWEST + (-band_c,))[:count]).reshape((count, 1))
-        self.highest = np.array((_HIGHEST + (band_c,))[:count]).reshape((count, 1))
+        self.bounds = _BOUNDS + ((-band_c, band_c),)
 
     def drops_v(self, table: "Array") -> "Array":
         """Return the drop at 1C and half charge across the resistances that FAST, MIDDLE and SLOW scale."""
@@ -127,6 +124,7 @@ class Model:
         slope, lower, upper = (fall_v + rise_v) / width, fall_v / below, rise_v / above
         bend_v = slope * below - fall_v
         drop_slope = (cell.drop_v(high, table, now.drive) - cell.drop_v(low, table, now.drive)) / width
+        yield
 
         hysteresis_v = cell.at(soc, table[HYSTERESIS])
         file_error, charge_error = curves.errors(cell, belief)
@@ -154,6 +152,7 @@ class Model:
                 now.cell_v < cell.v_max + _OVERCHARGE_V
             )
             error_v, left_v = error_v - over_v, left_v - over_v
+        yield
 
         expected = (
             square(H[FAST] * x[FAST] * (_NOISE_OF_FAST * now.sigmas[FAST]))

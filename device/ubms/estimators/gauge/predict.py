@@ -78,18 +78,31 @@ def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") 
     # A trickle may be only the sensor's offset, and must not excuse a voltage that stays put.
     real = belief.activity_c**2 / (belief.activity_c**2 + REAL_LOAD_C**2)
 
-    # F is the diagonal `kept`, and `by_soc` in the rest of its first row.
-    kept = np.ones(belief.x.shape)
-    kept[SIDE] = np.exp(passed * (-_SIDE_FADES * real * cell.hysteresis_rate))
-    kept[BIAS] = np.exp(passed * -_BIAS_A_CYCLE - hours / _BIAS_HOURS)
-    kept[LAG] = exp(-window.span_s / LAG_S)
-    drain = belief.x[DRAIN]
-    by_soc = {DRAIN: counted / drain, OFFSET: drain * (hours - hidden_hours)}
+    # F is the identity, but for `kept` on its diagonal and `by_soc` in its first row.
+    x, P, side_error = belief.x, belief.P, belief.x[SIDE]
+    kept = {
+        SIDE: np.exp(passed * (-_SIDE_FADES * real * cell.hysteresis_rate)),
+        BIAS: np.exp(passed * -_BIAS_A_CYCLE - hours / _BIAS_HOURS),
+        LAG: exp(-window.span_s / LAG_S),
+    }
+    by_soc = {DRAIN: counted / x[DRAIN], OFFSET: x[DRAIN] * (hours - hidden_hours)}
     if hidden_hours:
-        by_soc[STANDBY] = drain * -hidden_hours
+        by_soc[STANDBY] = x[DRAIN] * -hidden_hours
 
-    x = belief.x * kept
     x[SOC], belief.carry = add(x[SOC], belief.carry, counted)
+    for k, row in enumerate(P):
+        belief.add(SOC, k, times(by_soc, row))
+    belief.add(SOC, SOC, times(by_soc, P[SOC]))
+    for k, steady in (
+        (SIDE, _SIDE_VARIANCE + _SIDE_OF_BLUR * cell.blur),
+        (BIAS, belief.distrust * (_BIAS_DISTRUSTED * cell.rough) + 1.0),
+        (LAG, belief.misfit * _LAG_OF_MISFIT),
+    ):
+        x[k] = x[k] * kept[k]
+        variance = (P[k][k] - steady) * square(kept[k]) + steady  # with Q, which keeps it at that size
+        for j in range(len(P)):
+            P[j][k] = P[k][j] = variance if j == k else P[j][k] * kept[k]
+
     # Charge that was not counted has most likely left the cell, and taken the hysteresis along.
     side = (
         belief.side + counted * cell.hysteresis_rate - belief.unexplained * min(2 * window.span_s / LAG_S, 1)
@@ -97,21 +110,8 @@ def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") 
     # A lasting charge swings it across from wherever it really was, so what fades from its error is kept.
     # In a drive, that error is mostly of the model's shape.
     if belief.branch_a[-1] < 0:
-        side += belief.x[SIDE] - x[SIDE]
-    belief.x, belief.side = x, np.clip(side, -1.0, 1.0)
-
-    belief.P = P = [row * kept for row in belief.P]
-    for k, steady in (
-        (SIDE, _SIDE_VARIANCE + _SIDE_OF_BLUR * cell.blur),
-        (BIAS, belief.distrust * (_BIAS_DISTRUSTED * cell.rough) + 1.0),
-        (LAG, belief.misfit * _LAG_OF_MISFIT),
-    ):
-        P[k] *= kept[k]
-        belief.add_variance(k, (1.0 - square(kept[k])) * steady)  # Q keeps an error that fades at its size
-    P[SOC] += times(by_soc, P)
-    belief.add_variance(SOC, times(by_soc, P[SOC]))
-    for k in range(1, len(P)):
-        P[k][SOC] = P[SOC][k]
+        side += side_error - x[SIDE]
+    belief.side = np.clip(side, -1.0, 1.0)
 
 
 def add_noise(belief: "Belief", cell: "Cell", window: "Window", now: "Conditions") -> None:
@@ -130,13 +130,13 @@ def add_noise(belief: "Belief", cell: "Cell", window: "Window", now: "Conditions
             unknown = now.sigmas[k] ** 2
             if k in (FAST, SLOW):  # a resistance's error grows with it
                 unknown = square(np.maximum(belief.x[k], 1.0)) * unknown
-            belief.add_variance(k, np.maximum(unknown - belief.P[k][k], 0.0) * min(share, 1.0))
-    belief.add_variance(SOC, cycles * _COUNT_VARIANCE)
+            belief.add(k, k, np.maximum(unknown - belief.P[k][k], 0.0) * min(share, 1.0))
+    belief.add(SOC, SOC, cycles * _COUNT_VARIANCE)
 
     if window.lost:
         # A missed load keeps its direction, so the sigmas of one gap after another add up.
         belief.widen((np.sqrt(belief.variance(SOC)) * 2.0 + window.lost) * window.lost)
         missed_c = min(_MISSED_C * window.lost, 1.0)
-        belief.add_variance(SIDE, np.maximum(missed_c**2 - belief.variance(SIDE), 0.0))
+        belief.add(SIDE, SIDE, np.maximum(missed_c**2 - belief.variance(SIDE), 0.0))
         flowing_c = min(window.lost / hours, 1.0)  # what may be pulling on the voltage even now
-        belief.add_variance(LAG, (max(missed_c, _WHOLE_DROP * flowing_c) * now.slow_v) ** 2)
+        belief.add(LAG, LAG, (max(missed_c, _WHOLE_DROP * flowing_c) * now.slow_v) ** 2)

@@ -17,7 +17,7 @@ _RELEASED_ROWS = (SOC, OFFSET, DRAIN, FAST, SIDE, BIAS)  # of "learned" and "var
 
 def learned(cell: "Cell", belief: "Belief") -> dict:
     return {
-        "states": belief.x,
+        "states": stack(belief.x),
         "variances": stack([belief.variance(k) for k in range(len(belief.P))]),
         "side": belief.side,
         "distrust": belief.distrust,

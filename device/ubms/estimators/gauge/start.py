@@ -144,11 +144,11 @@ def first_belief(model: "Model", frame: "Frame", found: Found, saved: dict) -> "
     sigmas = unlearned(cell, model.band_c, frame.temperature_c)
     _, _, slow_v = model.drops_v(cell.table(frame.temperature_c))
     sigmas[SIDE], sigmas[BIAS], sigmas[LAG] = _SIDE_SIGMA, 1.0, _lag_c(cell, frame) * slow_v
-    belief.x = x = np.zeros((len(sigmas), len(zero)))
-    belief.P = P = [np.zeros(x.shape) for _ in sigmas]
+    belief.x = x = [zero + float(k in (DRAIN, FAST, SLOW)) for k in range(len(sigmas))]
+    belief.P = P = [[zero] * len(x) for _ in x]
     for k, sigma in enumerate(sigmas):
         unknown, row = sigma * sigma, k not in (SOC, LAG) and saving.row(saved, k)
-        x[k], P[k][k] = float(k in (DRAIN, FAST, SLOW)), unknown
+        P[k][k] = zero + unknown
         if row:
             value, known = row
             x[k] = value * stayed if k in (SIDE, BIAS) else saving.rescaled(k, value, known / unknown, saved)

@@ -9,7 +9,6 @@ from ubms.numeric import add, square
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.estimators.gauge.belief import Belief
-    from ubms.estimators.gauge.model import Model
     from ubms.numeric import Array
 
 OUTLIER_SIGMAS = const(4)  # a larger surprise counts as only this large
@@ -25,51 +24,57 @@ _MOST_BELIEVED = const(0.1)  # in one window
 _BIAS_SETTLES = const(0.1)  # for each variance of bias: this keeps the push from running away
 
 
-def measure(
-    belief: "Belief", PH: "Array", S: "Array", error: "Array", used: "Array", shares: dict
-) -> "Array":
-    """Update P for the cells where `used` is 1.0, and return the step of x.
+def measure(belief: "Belief", PH: list, S: "Array", error: "Array", used: "Array", shares: dict) -> list:
+    """Update P for the cells where `used` is 1.0, and return the step of each state.
 
     The states in `shares` take only those shares of their steps. They stay as unsure as that leaves them
     (Brink's partial update), so the SOC still allows for them.
     """
-    sigma = np.sqrt(S)
-    sigma = np.sqrt(sigma * np.maximum(sigma, abs(error) / OUTLIER_SIGMAS))
-    root = PH * (used / sigma)  # K S K' is this times itself, which keeps P symmetric to the last bit
-    for k, row in enumerate(belief.P):
-        row -= root * root[k]
-    forgone = {k: root[k] * (1.0 - share) for k, share in shares.items()}
-    for k in forgone:
-        root[k] -= forgone[k]
-        for j in forgone:
-            belief.P[k][j] += forgone[k] * forgone[j]
-    return root * (error / sigma)
+    weight, P = used / np.maximum(S, np.sqrt(S) * abs(error) / OUTLIER_SIGMAS), belief.P
+    K, less = [entry * weight for entry in PH], [-entry for entry in PH]
+    forgone = {k: 1.0 - share for k, share in shares.items()}
+    for j in range(len(P)):
+        for k in range(j + 1):
+            entry = K[j] * less[k]
+            if j in forgone and k in forgone:
+                entry *= 1.0 - forgone[j] * forgone[k]
+            entry += P[j][k]
+            P[j][k] = P[k][j] = entry
+    return [gain * (error * shares[k] if k in shares else error) for k, gain in enumerate(K)]
 
 
-def skew(belief: "Belief", step: "Array", passed: "Array", rough: float) -> None:
+def skew(belief: "Belief", step: list, passed: "Array", rough: float) -> None:
     """Add to `step` what the priors of DRAIN and BIAS ask, for the SOC that has `passed`."""
-    drain, bias = belief.x[DRAIN] + step[DRAIN], belief.x[BIAS] + step[BIAS]
+    drain = belief.x[DRAIN] + step[DRAIN]
     if np.min(drain) < LEAST_DRAIN:
         pull = np.minimum(passed * _GAIN_DOUBTED, 1.0 / belief.variance(DRAIN))
-        step += belief.P[DRAIN] * (np.maximum(LEAST_DRAIN - drain, 0.0) * pull)
-        bias = belief.x[BIAS] + step[BIAS]
+        _drag(step, belief.P[DRAIN], np.maximum(LEAST_DRAIN - drain, 0.0) * pull)
+    bias = belief.x[BIAS] + step[BIAS]
     if np.max(bias) > _ODD_HIGH or np.min(bias) < -_ODD_LOW:
         push = np.minimum(passed * (_BIAS_BELIEVED * rough), _MOST_BELIEVED) / (
             square(bias) * _BIAS_SETTLES + 1.0
         )
-        step += belief.P[BIAS] * ((bias - np.clip(bias, -_ODD_LOW, _ODD_HIGH)) * push)
+        _drag(step, belief.P[BIAS], (bias - np.clip(bias, -_ODD_LOW, _ODD_HIGH)) * push)
 
 
-def move(belief: "Belief", model: "Model", step: "Array", telling: "Array") -> None:
-    """Add `step` to x, within what is physical.
+def move(belief: "Belief", bounds: tuple, step: list, telling: "Array") -> None:
+    """Add `step` to x, within its bounds.
 
     An SOC that is put back takes with it all that it had dragged along, so that nothing winds up.
     Where `telling` is 0.0 it is only clipped: a charger's tail is no news of the sensor.
     """
-    soc, belief.carry = add(belief.x[SOC], belief.carry, step[SOC])
+    x = belief.x
+    soc, belief.carry = add(x[SOC], belief.carry, step[SOC])
     if np.min(soc) < 0 or np.max(soc) > 1:
-        step += belief.P[SOC] * ((np.clip(soc, 0.0, 1.0) - soc) * telling / (belief.variance(SOC) + 1e-6))
-    x = belief.x + step
-    x[SOC] = soc
-    belief.x = x = np.minimum(np.maximum(x, model.lowest), model.highest)
+        _drag(step, belief.P[SOC], (np.clip(soc, 0.0, 1.0) - soc) * telling / (belief.variance(SOC) + 1e-6))
+    for k in range(len(x)):
+        x[k], (low, high) = soc if k == SOC else x[k] + step[k], bounds[k]
+        if np.min(x[k]) < low or np.max(x[k]) > high:
+            x[k] = np.clip(x[k], low, high)
     x[MIDDLE] = np.maximum(x[MIDDLE], -x[FAST])
+
+
+def _drag(step: list, row: list, force: "Array") -> None:
+    """Move one state by `force` times its variance, and each other as far as they go together."""
+    for k, covariance in enumerate(row):
+        step[k] = step[k] + covariance * force

@@ -48,7 +48,7 @@ def extended(window: Window, frame: "Frame", rated_ah: float, band_c: float, act
     )
 
 
-def counted(window: Window, x: "Array", rated_ah: float) -> "Array":
+def counted(window: Window, x: list, rated_ah: float) -> "Array":
     """Return the change of each cell's SOC over the window."""
     taken_as = window.net if window.bled is None else window.bled + window.net
     change = x[OFFSET] * ((window.span_s - window.hidden_s) / 3600) - taken_as / (3600 * rated_ah)

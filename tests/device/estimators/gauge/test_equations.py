@@ -17,12 +17,12 @@ def belief():
     """Of one cell, with every state correlated with every other."""
     belief = first_state(Gauge(CELL), frame(0, 2.0, [3.7])).belief
     root = np.random.default_rng(0).normal(size=(9, 9))
-    belief.P = [device_np.array(row[:, None]) for row in root @ root.T]
+    belief.P = [[device_np.full(1, entry) for entry in row] for row in (root @ root.T).tolist()]
     return belief
 
 
 def matrix(belief):
-    return np.array([row.tolist() for row in belief.P])[:, :, 0]
+    return np.array(belief.P)[:, :, 0]
 
 
 def test_a_prediction_is_f_p_f(belief):
@@ -41,7 +41,7 @@ def test_a_prediction_is_f_p_f(belief):
 @pytest.mark.parametrize("share", [1.0, 0.3])
 def test_an_update_is_josephs_for_the_gain_that_it_uses(belief, share):
     before, H, R, error = matrix(belief), np.linspace(-1, 1, 9), 0.5, 0.2
-    PH = times(dict(enumerate(H.tolist())), belief.P)
+    PH = [times(dict(enumerate(H.tolist())), row) for row in belief.P]
     S = times(dict(enumerate(H.tolist())), PH) + R
     step = update.measure(belief, PH, S, device_np.full(1, error), 1.0, {DRAIN: share, OFFSET: share})
     K = before @ H / (H @ before @ H + R)
