@@ -19,6 +19,8 @@ from ubms_tools.reproduce import (
     plant,
 )
 
+pytestmark = pytest.mark.usefixtures("lean")  # as the commands run
+
 
 @pytest.fixture
 def tune(tmp_path, monkeypatch):

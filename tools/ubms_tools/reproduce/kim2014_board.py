@@ -21,8 +21,9 @@ ASSUMED = (
 )
 
 NOTES = [
-    "Speed: the paper timed MATLAB. We count the array operations of one update, since on a board each "
-    "costs about the same. FUDRLS's include its variable forgetting, as the paper's times do.",
+    "Speed: the paper timed MATLAB. We count the array operations of one update for one cell, where each "
+    "costs a board about the same. FUDRLS's include its variable forgetting, as the paper's times do. In a "
+    "large pack the arrays' sizes count too, and RLS's are the largest.",
     "Stability: each method runs in single and in double precision on the same loads, and we count the "
     f"seconds in which Rs, Rc or Cd differs by over {100 * MOVED:g} %. RLS has the board's guards: its "
     "covariance stays symmetric, and starts afresh once rounding has made it indefinite.",

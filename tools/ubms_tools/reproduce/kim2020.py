@@ -147,8 +147,8 @@ def _notes(with_rests: Outcome) -> list[str]:
         "The paper shows no rests. In one, all regressors are noise, and the condition number falls back "
         f"under c* in {100 * with_rests.sound_at_rest:.0f} % of the samples, so spoiled fits overwrite the "
         "stored one. Our default options filter the noise, and stop learning at a steady current.",
-        "Cost: the paper timed a desktop. We count array operations for each sample, since on a board each "
-        f"costs about the same, and take within {100 * ALIKE:g} % for almost the same. CNRLS adds the "
+        "Cost: the paper timed a desktop. We count array operations for one cell's sample, where each costs "
+        f"a board about the same, and take within {100 * ALIKE:g} % for almost the same. CNRLS adds the "
         "covariance's inverse, two norms, and the choice to store or restore.",
     ]
 
