@@ -105,7 +105,7 @@ def draw_map(axes: Axes, found: Search) -> None:
             axes.text(
                 column,
                 row,
-                f"{error_mv:.1f}" + " best" * best,
+                f"{error_mv:.1f}" + "\nbest" * best,
                 ha="center",
                 va="center",
                 color="white" if scale(error_mv) > 0.5 else "black",

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from ubms_tools.output import printable
@@ -49,6 +50,7 @@ def _add_legend(axes: "Axes", letters: int) -> int:
     if not handles:
         return 0
     labels = [shortened(printable(label), letters - KEY_LETTERS) for label in labels]
-    columns = max(letters // (max(map(len, labels)) + KEY_LETTERS), 1)
+    widest_first = sorted((len(label) + KEY_LETTERS for label in labels), reverse=True)
+    columns = sum(width <= letters for width in accumulate(widest_first))
     axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns)
     return math.ceil(len(labels) / columns)

@@ -83,7 +83,9 @@ def identify(name: str, jobs: list[tuple[World, dict[str, float]]], logs: dict[W
     over_v = np.hstack([log.voltage_v - plant.ocv(log.soc) for log in every])
     charge_a = -np.hstack([log.current_a for log in every])  # the paper's sign
     truth = np.hstack([log.truth for log in every])[:, picked]
-    options = {key: np.repeat([given[key] for _, given in distinct], width) for key in distinct[0][1]}
+    options: dict[str, Any] = {
+        key: np.repeat([given[key] for _, given in distinct], width) for key in distinct[0][1]
+    }
     first = np.repeat(np.transpose([_coefficients(world) for world, _ in distinct]), width, axis=1)
     recursion = Recursion(name, first, covariance=COVARIANCE, **options)
 
