@@ -62,14 +62,6 @@ def _operator(kernel: "Callable", dtype: int = FLOAT) -> "Callable":
     return lambda self, other: combine(kernel, self, other, dtype)
 
 
-def _reflected(kernel: "Callable") -> "Callable":
-    return lambda self, other: combine(kernel, other, self)
-
-
-def _bitwise(kernel: "Callable") -> "Callable":
-    return lambda self, other: array(combine(kernel, self, other, BOOL), self.dtype)
-
-
 class ndarray:
     """Holds its elements row by row in `data`, which views share: change it, never replace it."""
 
@@ -106,6 +98,15 @@ class ndarray:
             return ndarray(elements.shift(self.data, -other), self.shape)
         return combine(subtract, self, other)
 
+    def __rsub__(self, other: "Any") -> "ndarray":
+        return combine(subtract, other, self)
+
+    def __rtruediv__(self, other: "Any") -> "ndarray":
+        return combine(elements.divide, other, self)
+
+    def __rpow__(self, other: "Any") -> "ndarray":
+        return combine(elements.power, other, self)
+
     def __pow__(self, other: "Any") -> "ndarray":
         is_square = not isinstance(other, ndarray) and other == 2
         return self * self if is_square else combine(elements.power, self, other)
@@ -119,21 +120,16 @@ class ndarray:
         return self
 
     __radd__, __rmul__ = __add__, __mul__
-    __rsub__, __rpow__ = _reflected(subtract), _reflected(elements.power)
-    __truediv__, __rtruediv__ = _operator(elements.divide), _reflected(elements.divide)
+    __truediv__ = _operator(elements.divide)
     __lt__ = _operator(lambda a, b: [x < y for x, y in zip(a, b)], BOOL)
     __le__ = _operator(lambda a, b: [x <= y for x, y in zip(a, b)], BOOL)
     __gt__ = _operator(lambda a, b: [x > y for x, y in zip(a, b)], BOOL)
     __ge__ = _operator(lambda a, b: [x >= y for x, y in zip(a, b)], BOOL)
     __eq__ = _operator(lambda a, b: [x == y for x, y in zip(a, b)], BOOL)
     __ne__ = _operator(lambda a, b: [x != y for x, y in zip(a, b)], BOOL)
-    __and__ = _bitwise(lambda a, b: [x & y for x, y in zip(a, b)])
-    __or__ = _bitwise(lambda a, b: [x | y for x, y in zip(a, b)])
-    __xor__ = _bitwise(lambda a, b: [x ^ y for x, y in zip(a, b)])
-
-    def __invert__(self) -> "ndarray":
-        ones = {BOOL: 1, elements.UINT8: 0xFF, elements.UINT16: 0xFFFF}.get(self.dtype, -1)
-        return ndarray(converted([ones - x for x in self.data], self.dtype), self.shape, self.dtype)
+    # These are for masks.
+    __and__ = _operator(lambda a, b: [x and y for x, y in zip(a, b)], BOOL)
+    __or__ = _operator(lambda a, b: [x or y for x, y in zip(a, b)], BOOL)
 
     def __neg__(self) -> "ndarray":
         return self * -1.0
@@ -184,12 +180,12 @@ class ndarray:
         if name == "size":
             return layout.size_of(self.shape)
         if name == "T":
-            return self.transpose()
+            return self._transposed()
         if name == "itemsize":
             return len(bytes(typed_array(elements.type_code(self.dtype), [0])))
         raise AttributeError(name)
 
-    def transpose(self) -> "ndarray":
+    def _transposed(self) -> "ndarray":
         if len(self.shape) == 1:
             return self
         base, places = self.storage()

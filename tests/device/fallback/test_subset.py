@@ -28,6 +28,8 @@ def lacking(tree):
                     yield name
             elif node.attr in vars(shim.ndarray) and not hasattr(fallback.zeros(1), node.attr):
                 yield name
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).startswith("np."):
+            yield from (ast.unparse(node) for keyword in node.keywords if keyword.arg == "out")
         elif isinstance(node, ast.Import | ast.ImportFrom):
             line = ast.unparse(node)
             if "ulab" in line and line not in ("from ulab import numpy as np", "import ulab"):
@@ -72,6 +74,7 @@ def test_device_code_runs_on_the_fallback(check):
     [
         (lacking, "y = np.tanh(x)"),
         (lacking, "y = np.linalg.det(x)"),
+        (lacking, "np.sqrt(x, out=x)"),
         (lacking, "from ulab import scipy"),
         (lost_updates, "def f(m):\n row = m[0]\n row *= 2.0\n return m"),
         (lost_updates, "def f(m):\n for row in m:\n  row /= 2.0"),

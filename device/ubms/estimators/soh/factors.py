@@ -16,6 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.numeric import Array, Slices
 
+_inverse = np.linalg.inv  # firmware without ulab loads it now, and not in a tick
+
 
 class Factors:
     # The factors (one row each, across the cells) and the summed squared surprise; then, for the cells
@@ -37,7 +39,7 @@ class Factors:
             factors = np.zeros((weights.size, len(mask)))
         information = np.eye(weights.size) + np.dot(passed.T, passed)
         yield
-        covariance = np.linalg.inv(information)
+        covariance = _inverse(information)
         gain = np.dot(covariance, weights.T)
         mean, noise = self.segments[target - 1, :2]
         surprise = ((charge - mean) / noise - np.dot(weights, factors)[0]) * mask

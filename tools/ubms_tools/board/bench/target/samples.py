@@ -1,5 +1,7 @@
 """A front end that hands the application the prepared samples, at next to no cost."""
 
+import math
+
 from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE, FrontEnd
 from ulab import numpy as np
 
@@ -14,7 +16,7 @@ class Samples(FrontEnd):
     def __init__(self, cells: int) -> None:
         self.cells = cells
         self.temperatures_c = [23.0, 23.0]
-        self.spread_v = np.sin(np.arange(cells) * 2.4) * 0.004
+        self.spread_v = np.array([0.004 * math.sin(2.4 * cell) for cell in range(cells)])
         self.noise_v = self.spread_v[::-1] * 0.2 + 0.0003
 
     def prepare(self, current_a: float, mean_v: float, temperature_c: float) -> None:
