@@ -4,6 +4,7 @@ import errno
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from ubms_shim.can import CanBus
 from ubms_shim.clock import Clock
 from ubms_shim.ports import PORTS, Version
 
@@ -42,6 +43,7 @@ class Hardware:
         self.i2c: dict[int, I2CDevice] = {}  # by address
         self.spi: dict[PinId, SPIDevice] = {}  # by chip select, active low
         self.uart: dict[PinId, UARTDevice] = {}  # by TX pin, or as "UART1" where the id fixes the pins
+        self.can = CanBus()
         self.nvm = bytearray(b"\xff" * 4096)
         self.reset_cause = "power"
         self._start_ms = self.port.first_tick_ms if start_ms is None else start_ms
@@ -52,6 +54,7 @@ class Hardware:
         self.clock = Clock(self._start_ms * 1000, read_us=100 if polled else 0)
         self.claimed: set[PinId] = set()
         self.outputs.clear()
+        self.can.controllers.clear()
 
     def drive(self, pin: PinId, level: object) -> None:
         before, self.outputs[pin] = self.outputs.get(pin), int(bool(level))

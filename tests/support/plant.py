@@ -57,9 +57,9 @@ class Plant:
         drop_v *= self.resistance * (1 + 0.6 * np.exp(-np.maximum(self.soc, 0) / 0.1))
         return self.ocv(surface) + self.hysteresis_v * (self.side - 0.1 * np.tanh(50 * c_rate)) - drop_v
 
-    def voltage_after(self, current_a, seconds):
+    def voltage_after(self, current_a, seconds, temperature_c=25.0):
         """Return where a pulse would end, without applying it."""
-        return copy.copy(self).step(current_a, seconds)
+        return copy.copy(self).step(current_a, seconds, temperature_c)
 
 
 def drive(rng, seconds, mean_c, swing_c=1.0):

@@ -1,4 +1,4 @@
-"""The classes of `digitalio`, `analogio` and `busio`. A pin has one owner, and a bus needs its lock."""
+"""The classes of `digitalio`, `analogio`, `busio` and `canio`. A pin has one owner, and a bus needs its lock."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -135,3 +135,27 @@ class UART(_Owner):
 
     def readinto(self, buffer: Any) -> int | None:
         return self._line.take(buffer, len(buffer), self._timeout_us)
+
+
+@dataclass
+class Message:
+    id: int
+    data: bytes
+
+
+class CAN(_Owner):
+    def __init__(self, tx: Pin, rx: Pin, *, baudrate: int = 250000) -> None:
+        super().__init__(tx, rx)
+        self._controller = self._hardware.can.attach(baudrate)
+
+    @property
+    def state(self) -> str:
+        controller = self._controller
+        return "BUS_OFF" if controller.bus_off else "ERROR_PASSIVE" if controller.waiting else "ERROR_ACTIVE"
+
+    def send(self, message: Message) -> None:
+        self._controller.queue(message.id, message.data)
+
+    def deinit(self) -> None:
+        self._controller.reset()
+        super().deinit()

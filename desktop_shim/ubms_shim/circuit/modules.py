@@ -86,4 +86,7 @@ def build(board: "Board") -> dict[str, object]:
     }
     if board.port.platform != "Espressif":  # the ESP32 and its C3 have no USB of their own
         modules["usb_cdc"] = Module(console=board.console, data=board.data_port)
+    else:
+        states = _constants("ERROR_ACTIVE", "ERROR_WARNING", "ERROR_PASSIVE", "BUS_OFF")
+        modules["canio"] = Module(CAN=io.CAN, Message=io.Message, BusState=states)
     return modules

@@ -144,6 +144,33 @@ class UART:
         """Nothing to release: MicroPython does not track who uses a pin."""
 
 
+class _CAN:
+    """`__getattr__` offers it as CAN on the ports that have one."""
+
+    STATE_ACTIVE, STATE_BUS_OFF = 1, 4
+
+    def __init__(self, id: int, bitrate: int) -> None:
+        if id not in (1, 2):
+            raise ValueError(f"CAN({id}) doesn't exist")
+        self._controller = current().can.attach(bitrate)
+        self.restart = self.deinit = self._controller.reset
+        self.cancel_send = self._controller.cancel
+
+    def state(self) -> int:
+        return self.STATE_BUS_OFF if self._controller.bus_off else self.STATE_ACTIVE
+
+    def send(self, id: int, data: bytes) -> int | None:
+        if self._controller.bus_off:
+            raise OSError(errno.EIO)
+        return self._controller.queue(id, data)
+
+
+def __getattr__(name: str) -> type:
+    if name == "CAN" and current().port.platform in ("pyboard", "mimxrt"):
+        return _CAN
+    raise AttributeError(name)
+
+
 class Timer:
     ONE_SHOT, PERIODIC = 0, 1
 

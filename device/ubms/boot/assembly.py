@@ -57,8 +57,8 @@ def estimate(app: Application, settings: dict, store: "Files | None" = None) -> 
         app.protection.writes_per_day = _JOURNAL_SHARE * settings["bearable_saves_per_day"]
     context = services.Context(app.snapshots, settings, Files(settings["folder"]) if store is None else store)
     running = {}
-    for name, its_settings in settings["services"].items():
-        service = services.module(name).create(its_settings, context)
+    for name in [name for name in services.NAMES if name in settings["services"]]:
+        service = services.module(name).create(settings["services"][name], context)
         if service:
             running[name] = service
         yield

@@ -81,11 +81,13 @@ class Section:
     def text(self, key: str, default: "Any" = REQUIRED) -> "Any":
         return self.get(key, "text in quotes", lambda value: isinstance(value, str) and value, default)
 
-    def pin(self, key: str) -> "int | str | None":
+    def pin(self, key: str, required: bool = False) -> "int | str | None":
         def is_pin(value: object) -> bool:
             return (type(value) is int and value >= 0) or (isinstance(value, str) and value != "")
 
-        return self.get(key, 'a pin\'s number, or its name such as "GP14"', is_pin, None)
+        return self.get(
+            key, 'a pin\'s number, or its name such as "GP14"', is_pin, REQUIRED if required else None
+        )
 
     def choice(self, key: str, choices: "Collection[Any]", default: "Any" = REQUIRED) -> "Any":
         allowed = "one of " + ", ".join(json.dumps(choice) for choice in choices)

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 UART_BUFFER_BYTES = 512  # a whole reply of a BMS, should the loop stall while it arrives
 
 
-def _load(job: str) -> "Any":
+def load(job: str) -> "Any":
+    """Return this runtime's module for a job."""
     try:
         import machine  # noqa: F401
 
@@ -25,22 +26,22 @@ def _load(job: str) -> "Any":
 
 def output(pin: "PinName", level: int) -> "Callable[[int], None]":
     """Drive a pin to `level`, and return a function that sets its level."""
-    return _load("pins").output(pin, level)
+    return load("pins").output(pin, level)
 
 
 def analog(pin: "PinName", reference_v: float) -> "Callable[[], float]":
     """Return a function that measures the pin in volts."""
-    return _load("pins").analog(pin, reference_v)
+    return load("pins").analog(pin, reference_v)
 
 
 def i2c(wiring: dict) -> "Any":
     """Return a bus with read(address, register, into), write(address, data), recover() and close()."""
-    return _load("i2c").I2C(wiring)
+    return load("i2c").I2C(wiring)
 
 
 def spi(wiring: dict) -> "Any":
     """Return a mode 3 bus with write(data), read(command, into), pulse(count) and close()."""
-    return _load("spi").SPI(wiring)
+    return load("spi").SPI(wiring)
 
 
 def uart(wiring: dict) -> "Any":
@@ -48,4 +49,4 @@ def uart(wiring: dict) -> "Any":
 
     `wiring` has "id", "tx", "rx" and "baud". `read` never waits: it returns how many bytes it stored, or 0.
     """
-    return _load("uart").UART(wiring)
+    return load("uart").UART(wiring)

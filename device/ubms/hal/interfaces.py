@@ -15,3 +15,14 @@ class Timer(Protocol):
 
 class Watchdog(Protocol):
     def feed(self) -> None: ...
+
+
+class Can(Protocol):
+    """A bus that never waits, and never holds more than one frame."""
+
+    def clear(self) -> str | None:
+        """Take back the last frame if it has not gone, and recover the bus. Return any trouble in words."""
+
+    def send(self, identifier: int, data: bytes) -> None: ...
+
+    def close(self) -> None: ...

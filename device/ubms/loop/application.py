@@ -7,6 +7,7 @@ from micropython import const
 from ubms.loop.task import Task, describe
 from ubms.loop.timing import Timing
 from ubms.safety.faults import STALE
+from ubms.services import NAMES
 from ubms.snapshot import Snapshots
 
 TYPE_CHECKING = False
@@ -127,8 +128,9 @@ class Application:
         """Open the outputs, release the front end and end the services. No tick may follow."""
         self.protection.close()
         self.front.close()
-        for service in self.services.values():
-            service.close()
+        for name in NAMES:  # a board's dicts keep no order
+            if name in self.services:
+                self.services[name].close()
         self.closed = True
 
 

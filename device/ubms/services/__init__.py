@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 
     from ubms.numeric import Slices
 
+# They are closed in this order.
 NAMES = (
+    "charger",
+    "inverter",
     "storage",
     "telemetry",
 )
+ALWAYS = ("charger", "storage")  # whose defaults apply without a key
 
 #   snapshots  a snapshot.Snapshots, which is all that most services need
 #   config     the whole checked config. A service adds to its "notes" what the owner should know

@@ -2,13 +2,16 @@
 
 from collections import namedtuple
 
+from ulab import numpy as np
+
 from ubms.safety import report
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
+    from typing import Any
 
-    from ubms.estimation import Estimation, Lifetime
+    from ubms.estimation import Lifetime
     from ubms.numeric import Slices
     from ubms.safety.balancing import Balancer
     from ubms.safety.protection import Protection
@@ -26,7 +29,7 @@ _NO_ESTIMATES = _Estimates(0, None, {}, [])
 
 
 class Snapshots:
-    estimation: "Estimation | None" = None  # until start-up has made it
+    estimation: "Any" = None  # an Estimation, once start-up has made it
 
     def __init__(
         self,
@@ -48,28 +51,34 @@ class Snapshots:
         Power and deliverable charge take several ticks to work out. So that is done only when somebody
         asks, and once for all who are content with the same age. All else is always of this moment.
         """
-        estimates = yield from self._estimating(fresh_ms)
-        pack = dict(estimates.pack)
+        if self.estimation is None:
+            return self.latest()
+        state, _, lifetime = self.estimation.committed  # read once: a tick can come at any bytecode
+        old, outputs = self.estimates, self.may_flow()
+        if state is None:
+            self.estimates = _NO_ESTIMATES
+        elif old.outputs != outputs or lifetime.running_ms - old.running_ms > fresh_ms:
+            pack, columns = yield from self.estimation.reporting(state, outputs)
+            self.estimates = _Estimates(lifetime.running_ms, outputs, pack, columns)
+            yield
+        return self.latest()
+
+    def latest(self) -> Snapshot:
+        """Return a Snapshot at once, with whatever estimates were last worked out."""
+        pack, columns = dict(self.estimates.pack), self.estimates.columns
+        if columns:
+            frame = self.estimation.committed.frame
+            pack.update(
+                current_a=frame.current_a, voltage_v=np.sum(frame.cell_v), temperature_c=frame.temperature_c
+            )
+            columns = [(name, frame.cell_v if name == "voltage_v" else values) for name, values in columns]
         for more in [self._measured()] + [reporter() for reporter in self.reporters]:
             _merge(pack, more)
         if not self.protection.front.temperatures_c:
             pack["temperature_c"] = None
-        return Snapshot(pack, estimates.columns)
+        return Snapshot(pack, columns)
 
-    def _estimating(self, fresh_ms: int) -> "Slices":
-        if self.estimation is None:
-            return _NO_ESTIMATES
-        state, _, lifetime = self.estimation.committed  # read once: a tick can come at any bytecode
-        if state is None:
-            return _NO_ESTIMATES
-        estimates, outputs = self.estimates, self._may_flow()
-        if estimates.outputs != outputs or lifetime.running_ms - estimates.running_ms > fresh_ms:
-            pack, columns = yield from self.estimation.reporting(state, outputs)
-            estimates = self.estimates = _Estimates(lifetime.running_ms, outputs, pack, columns)
-            yield
-        return estimates
-
-    def _may_flow(self) -> "tuple[bool, bool]":
+    def may_flow(self) -> "tuple[bool, bool]":
         """Return whether charge and discharge can flow: both our output and a finished BMS must let it."""
         charge, discharge = self.protection.outputs
         bms_off = self.protection.front.bms_off

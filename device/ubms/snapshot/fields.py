@@ -28,6 +28,7 @@ PACK = {
     "weakest_cell": _SENT,
     "fullest_cell": _SENT,
     "power": _SENT,
+    "charger": _SENT,
     "warnings": _SENT,
     "faults": _SENT,
     "fault_details": _NOT_SENT,

@@ -13,12 +13,14 @@ from ubms.boot import config
 from ubms.boot.config import hazards, sources
 from ubms.boot.config.protection import chip_levels
 from ubms.frontends import drivers
+from ubms.services.inverter.frames import PROTOCOLS
 
 from ubms_tools.commands.init_sources import STARTERS, Wanted
 from ubms_tools.errors import UserError
 from ubms_tools.output import note, replacing
 
 _HIGHEST_TRIP_SHARE = 0.9  # of the current sensor's range, which leaves room for a calibration
+_MCP2515 = {"spi": {"id": 1, "sck": 10, "mosi": 11, "miso": 12, "cs": 13}, "crystal_mhz": 8}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="which of a BMS's temperature probes are on the cells, from 1 (default: all but the FETs')",
     )
     parser.add_argument("--fet-probe", type=int, metavar="N", help="which of them is on the BMS's FETs")
+    parser.add_argument(
+        "--inverter", choices=sorted(PROTOCOLS), help="steer an inverter in this protocol, through an MCP2515"
+    )
     parser.add_argument("--out", type=Path, default=Path("config.json"), help="default: config.json")
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
@@ -69,6 +74,9 @@ def run(args: argparse.Namespace) -> None:
         measurable = _measurable(limits, levels, checked)
         document["limits"] = limits | measurable
         advice = _advice(args.source, limits, measurable) + _probe_advice(checked) + _unprotected(checked)
+    if args.inverter:
+        document["inverter"] = {"protocol": args.inverter, "can": _MCP2515}
+        advice.append("Set inverter.can.crystal_mhz to the number on the MCP2515's crystal, 8 or 16.")
     with replacing(args.out, [Path(args.cell)] if args.cell else []) as scratch:
         config.check(document, folder)
         scratch.write_text(_layout(document), encoding="utf-8")

@@ -129,8 +129,8 @@ def _outputs(top: Section) -> dict:
 
 
 def _services(top: Section) -> dict:
-    """Return the settings of each service that is turned on. Storage is on unless the config says not."""
-    named = [name for name in services.NAMES if name in top.values or name == "storage"]
+    """Return the settings of each service that is turned on."""
+    named = [name for name in services.NAMES if name in top.values or name in services.ALWAYS]
     checked = {name: services.module(name).check(top) for name in named}
     return {name: settings for name, settings in checked.items() if settings}
 

@@ -23,7 +23,8 @@ def check(sources: "Any", cells: int, pins: "dict | None" = None) -> list:
         raise wrong("sources", "a list in [ ] of 1 to %d items" % _MOST_SOURCES, sources)
     wiring = Wiring()
     for key, pin in (pins or {}).items():
-        wiring.claim(key, pin, "uart id" if key.endswith(".uart") else "pin")
+        kind = "uart id" if key.endswith(".uart") else "spi id" if key.endswith(".spi.id") else "pin"
+        wiring.claim(key, pin, kind)
     checked = [_source(source, "sources[%d]" % index, wiring) for index, source in enumerate(sources)]
 
     if any(source["has_current"] and "is_bms" not in source for source in checked):
