@@ -1,4 +1,4 @@
-"""A CAN bus with one listener. As on a real one, a frame that nobody hears is repeated until somebody does."""
+"""A CAN bus with one listener. A frame that nobody hears is repeated until somebody does."""
 
 _QUEUE = 3  # frames that a controller holds
 _BITRATE = 500_000

@@ -25,7 +25,7 @@ CONFIG = wired(
 
 
 class Inverter:
-    """It draws what the house wants or gives what the sun has, as far as limits that are 1 to 10 s old allow."""
+    """It passes the current that the house wants, as far as limits that are 1 to 10 s old allow."""
 
     def __init__(self, follows_current=True):
         self.follows_current = follows_current

@@ -1,12 +1,14 @@
 """The application tick by tick, with no timer and no filesystem."""
 
 import json
+import struct
 
 from ubms.boot import assembly, config
 from ubms.errors import ConfigError
 from ubms.files import jsonfile
 from ubms.report import table
 from ubms.report.status import app_status
+from ubms.services import inverter
 
 
 class Clock:
@@ -109,3 +111,29 @@ def test_json_that_micropython_would_take_is_refused():
         except ConfigError as error:
             message = str(error)
         assert message[:7] == "line 2:", raw
+
+
+class Listener:
+    """Stands in for a CAN bus."""
+
+    def __init__(self):
+        self.frames = {}
+        self.send = self.frames.__setitem__
+
+    def clear(self):
+        return None
+
+
+def test_an_inverter_is_sent_the_chargers_limits():
+    listener, open_can = Listener(), inverter.open_can
+    try:
+        inverter.open_can = lambda wiring: listener
+        app = build(inverter={"protocol": "victron", "can": {"id": 1}})
+    finally:
+        inverter.open_can = open_can
+    status = run(app, 400)
+    charge_v, charge_a, _, _ = struct.unpack("<4h", listener.frames[0x351])
+    assert status["errors"] == {} and len(listener.frames) == 8
+    assert 0 < charge_a <= 10 * status["charger"]["charge_a"]
+    assert abs(charge_v / 10 - status["charger"]["charge_v"]) < 0.1
+    assert listener.frames[0x35A] == b"\xaa\xaa\xaa\x00" * 2

@@ -1,4 +1,4 @@
-"""The classes of `digitalio`, `analogio`, `busio` and `canio`. A pin has one owner, and a bus needs its lock."""
+"""`digitalio`, `analogio`, `busio` and `canio`. A pin has one owner, and a bus needs its lock."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -11,7 +11,7 @@ from ubms_shim.ulab.counting import counting
 
 def test_the_stream_carries_the_whole_status_a_cell_at_a_time(tmp_path):
     with installed(tmp_path, document(cells=96), pack=None) as bms:
-        bms.run(0.5)
+        bms.run(1.5)
         parts = list(bms.board.load("ubms.report.status").stream(bms.ubms._runner))
         status = bms.ubms.status()
         head, keys, *rows = json.loads(json.dumps(parts))

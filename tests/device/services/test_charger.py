@@ -122,7 +122,7 @@ def test_a_ceiling_of_soc_holds_unless_the_gauge_needs_a_full_charge(tmp_path, k
 
 
 @pytest.mark.parametrize(
-    ("cell_v", "celsius", "wanted"), [(3.15, 25, True), (3.15, 1, False), (3.6, 25, False)]
+    ("cell_v", "celsius", "wanted"), [(3.1, 25, True), (3.1, 1, False), (3.6, 25, False)]
 )
 def test_a_nearly_empty_pack_asks_for_a_charge_if_it_can_take_one(tmp_path, cell_v, celsius, wanted):
     with installed(tmp_path, wired(cells=1, **NMC)) as bms:

@@ -86,7 +86,7 @@ def test_a_high_cell_is_held_inside_its_limit_without_hunting(tmp_path, follows_
 
 
 class FollowsATable(Inverter):
-    """The default table of dbus-serialbattery: the share of the current for each voltage of the highest cell."""
+    """dbus-serialbattery's default table of the share of the current by the highest cell's voltage."""
 
     def tabulate(self, high_v):
         share = np.interp(high_v, [3.375, 3.4, 3.425, 3.45, 3.5], [1, 0.25, 0.05, 0.005, 0])

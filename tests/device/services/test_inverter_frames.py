@@ -13,7 +13,7 @@ def spelled(frames):
 
 
 def test_a_real_pylontechs_frames_are_matched():
-    """As captured by Setfire Labs, and quoted in pull request 1213 of OpenDTU-OnBattery. It had ten modules."""
+    """Captured by Setfire Labs from ten modules, and quoted in OpenDTU-OnBattery's pull request 1213."""
     assert spelled(pylontech(BATTERY)) == {
         0x351: "14 02 74 0E 74 0E CC 01",
         0x355: "1A 00 64 00",
