@@ -12,6 +12,7 @@ import numpy as np
 from ubms import cell_file
 from ubms.estimators.soh import model_file
 from ubms.library.replay import Replay
+from ubms_shim.ulab.native import accelerated
 
 if TYPE_CHECKING:
     from ubms_tools.board.link import Link
@@ -64,6 +65,7 @@ class DesktopRunner:
             setup.each_cell,
         )
 
+    @accelerated()
     def run(self, rows: np.ndarray) -> np.ndarray:
         step = self.replay.row
         return np.array([step(row[0], row[2], row[4:], row[3], row[1]) for row in rows.tolist()], dtype=float)
