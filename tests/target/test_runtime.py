@@ -52,7 +52,7 @@ def test_the_simulated_pack_is_estimated_across_a_wrap_of_the_ticks():
     assert abs(status["soc"] - status["truth"]["soc"]) < 0.03
     assert abs(status["lifetime"]["running_h"] * 3600 - 1.4) < 0.11
     status["running"] = True
-    assert list(table.lines(status, status["cells"], True))[-1].startswith("   4")
+    assert list(table.lines(status, status["cells"]))[-1].startswith("   4")
 
 
 def test_a_bad_cell_is_flagged():

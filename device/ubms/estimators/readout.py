@@ -81,6 +81,7 @@ def pack_report(engine: "Engine", state: "State") -> dict:
         "soh_sigma": soh_sigma(engine, state, capacity_ah),
         "current_offset_a": np.mean(offset_a),
         "warnings": warning_names(seen | doubts(engine, state)),
+        "findings": [],  # for a pack, an observer has them
     }
 
 

@@ -98,7 +98,7 @@ class Estimator:
         feed = self._feed
         valid = feed.last.valid
         bad_cells = [] if valid is None else [k + 1 for k, good in enumerate(valid) if not good]
-        fields: dict = {"soc": None, "current_a": None, "cells": [], "warnings": []}
+        fields: dict = {"soc": None, "current_a": None, "cells": [], "warnings": [], "findings": []}
         if feed.knows():
             fields = readout.report(feed.engine, feed.state)
             for number in bad_cells:

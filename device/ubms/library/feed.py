@@ -47,7 +47,8 @@ class Feed:
             if any(volts <= LOWEST_CELL_V or volts >= HIGHEST_CELL_V for volts in cell_v):
                 found |= warnings.VOLTAGE_GLITCH
         if self.blind:
-            state, self.verdict = finish(self.engine.start(frame, self.guess, self.saved))
+            saved = self.saved and dict(self.saved, off_s=0.0)  # dt_s covers all the time since the save
+            state, self.verdict = finish(self.engine.start(frame, self.guess, saved))
         self.state = finish(self.engine.step(state, frame, found))
         self.blind = self.blind and frame.valid is not None and not np.max(frame.valid)
         if self.blind and self.saved:  # what was counted meanwhile must outlast the next start

@@ -68,4 +68,8 @@ def build(
         engine.observers.append(CurveObserver(engine, soh_model))
     engine.observers.append(RecentObserver(engine))
     engine.observers.append(LoadObserver(engine))
+    if cells > 1:
+        from ubms.estimators.findings import FindingsObserver
+
+        engine.observers.append(FindingsObserver(engine))
     return engine

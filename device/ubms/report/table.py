@@ -34,8 +34,7 @@ _HEADINGS = (
 def show(runner: "Runner") -> None:
     _await_first_estimate(runner)
     now = current(runner)
-    several = bool(runner.app and runner.app.front.cells > 1)
-    for line in lines(now.pack, snapshot.cells(now), several):
+    for line in lines(now.pack, snapshot.cells(now)):
         print(line)
 
 
@@ -53,7 +52,7 @@ def _await_first_estimate(runner: "Runner") -> None:
         time.sleep(0.001)
 
 
-def lines(status: dict, cells: "Iterable[dict]", several: bool) -> "Iterator[str]":
+def lines(status: dict, cells: "Iterable[dict]") -> "Iterator[str]":
     for note in status["notes"]:
         yield "Note     " + note
     if "loop" not in status:
@@ -66,7 +65,7 @@ def lines(status: dict, cells: "Iterable[dict]", several: bool) -> "Iterator[str
     yield from _pack(status)
     yield from _health(status)
     yield ""
-    yield from _cells(status, cells, several)
+    yield from _cells(status, cells)
 
 
 def _pack(status: dict) -> "Iterator[str]":
@@ -112,6 +111,9 @@ def _health(status: dict) -> "Iterator[str]":
     for detail in status["fault_details"]:
         yield "         " + describe(detail)
     yield "Warnings " + (", ".join(status["warnings"]) or "none")
+    for finding in status["findings"]:
+        yield ("URGENT   " if finding["urgent"] else "Finding  ") + finding["text"]
+        yield "         " + finding["advice"]
     if "bms" in status:
         bms = status["bms"]
         alarms = "unknown" if bms["alarms"] is None else ", ".join(bms["alarms"]) or "none"
@@ -135,13 +137,12 @@ def _health(status: dict) -> "Iterator[str]":
     )
 
 
-def _cells(status: dict, cells: "Iterable[dict]", several: bool) -> "Iterator[str]":
+def _cells(status: dict, cells: "Iterable[dict]") -> "Iterator[str]":
     yield "Cell" + "".join("%9s" % (heading + " " + CELL[name].unit) for name, heading in _HEADINGS)
     for number, cell in enumerate(cells, 1):
         marks = (
             ("BAD READING", number in status["bad_cells"]),
             ("bleeding", number in status["balancing"]),
-            ("weakest", number == status["weakest_cell"] and several),
-        )
+        ) + tuple((finding["kind"], number == finding["cell"]) for finding in status["findings"])
         values = "".join("%9s" % shown(CELL[name], cell[name]) for name, _ in _HEADINGS)
         yield "%4d%s%s" % (number, values, "".join("  " + mark for mark, applies in marks if applies))

@@ -30,6 +30,7 @@ PACK = {
     "power": _SENT,
     "charger": _SENT,
     "warnings": _SENT,
+    "findings": _SENT,
     "faults": _SENT,
     "fault_details": _NOT_SENT,
     "latched": _NOT_SENT,

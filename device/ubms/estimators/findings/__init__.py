@@ -1,0 +1,161 @@
+"""Tells the owner which cell is going bad. docs/findings.md says what is found, and how soon.
+
+    frames → samples (20 s) → wires, resistance ───────────┐
+                └→ windows (30 min) → charge → leaks → verdicts → words
+
+All the evidence is each cell's voltage less the median cell's, in which most errors of the cell file and of
+the current sensor cancel. The gauge's estimates for single cells carry those errors, so they are not used.
+"""
+
+from collections import namedtuple
+
+from micropython import const
+from ulab import numpy as np
+
+from ubms.estimators.findings import (
+    charge,
+    leaks,
+    peers,
+    resistance,
+    samples,
+    verdicts,
+    windows,
+    wires,
+    words,
+)
+from ubms.estimators.observer import Observer
+from ubms.numeric import stack
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ubms.estimators.engine import State
+    from ubms.numeric import Slices
+
+_UNKNOWN_S = const(86400)  # what a reset is taken to have lasted, without a clock
+_STEADY_SOC = (0.15, 0.97)  # outside these, sound cells differ in resistance and part quickly in voltage
+
+# sums and silent_s change with each frame. `last` is the last sample, and `timed` is false from a reset of
+# unknown length until the next window ends.
+Own = namedtuple("Own", ("sums", "silent_s", "last", "window", "timed", "learned"))
+
+# All that outlasts a reset.
+Learned = namedtuple("Learned", ("wires", "resistance", "place", "belief", "marks", "found"))
+_PARTS = (wires.Wires, resistance.Resistance, windows.Place, charge.Belief, leaks.Marks)
+
+
+class FindingsObserver(Observer):
+    name = "findings"
+
+    def __init__(self, engine: "Any") -> None:
+        self.engine, self.cell = engine, engine.cell
+        self.flatness = windows.flatness(self.cell)
+        low_v, high_v = self.cell.ocv(np.array(_STEADY_SOC))
+        self.steady_v = (low_v, high_v + self.cell.ocv_error_v)
+
+    def start(self, now: "State", saved: dict) -> Own:
+        cell_v = now.frame.cell_v
+        none = cell_v * 0.0
+        learned = Learned(
+            wires.start(cell_v),
+            resistance.start(none, self.cell.capacity_ah),
+            windows.Place(peers.middle(now.soc), 0.0),
+            charge.start(none),
+            leaks.start(none),
+            [],
+        )
+        if "findings_cells" not in saved:
+            return Own(samples.after(0.0), None, None, windows.EMPTY, True, learned)
+        sums = samples.after(saved.get("off_s", _UNKNOWN_S))
+        return Own(sums, None, None, windows.EMPTY, "off_s" in saved, _restored(learned, saved))
+
+    def step(self, own: Own, now: "State") -> "Own | Slices":
+        silent_s = samples.silences(own.silent_s, now.screened)
+        sums = samples.added(own.sums, now.screened, now.frame.dt_s + now.frame.gap_s, silent_s)
+        own = Own(sums, silent_s, own.last, own.window, own.timed, own.learned)
+        return own if sums.read_s < samples.SAMPLE_S else self._sampled(own)
+
+    def report(self, now: "State", outputs: tuple) -> dict:
+        learned = now.findings.learned
+        if not learned.found:
+            return {"findings": []}
+        capacity_ah = peers.middle(self.engine.estimator.health(now.gauge).capacity_ah)
+        return {"findings": words.listed(learned.found, learned.resistance, len(now.soc), capacity_ah)}
+
+    def save(self, own: Own) -> dict:
+        values = [value for part in own.learned[: len(_PARTS)] for value in part]
+        saved = {
+            "findings_pack": np.array([value for value in values if isinstance(value, float)]),
+            "findings_cells": stack([value for value in values if not isinstance(value, float)]),
+        }
+        if own.learned.found:
+            saved["findings"] = np.array([list(one) for one in own.learned.found])
+        return saved
+
+    def _sampled(self, own: Own) -> "Slices":
+        """Return the state after a whole sample."""
+        yield
+        capacity_ah, (_, silent_s, last, window, timed, learned) = self.cell.capacity_ah, own
+        sample = samples.taken(own.sums, silent_s)
+        broken = sample.unread_s > samples.BREAK_S
+        if broken and window.weight:
+            learned, window = (yield from self._judged(learned, window, timed)), windows.EMPTY
+        yield
+        known, found, (low_v, high_v) = learned.resistance, learned.found, self.steady_v
+        rest_v = sample.middle_v + resistance.pack_ohm(known) * sample.current_a
+        wired, used = wires.followed(learned.wires, sample, silent_s, low_v < rest_v < high_v)
+        if wired.doubt is not learned.wires.doubt:
+            yield
+            found = verdicts.of_wires(found, wired.doubt, sample.elapsed_s)
+        if last and not broken and resistance.is_step(last, sample, capacity_ah):
+            yield
+            own_v = (sample if abs(sample.current_a) < abs(last.current_a) else last).apart_v + rest_v
+            steady = used * (own_v > low_v) * (own_v < high_v)
+            known = yield from resistance.learned(known, last, sample, steady * last.heard)
+        yield
+        learned = Learned(wired, known, learned.place, learned.belief, learned.marks, found)
+        window = windows.added(window, sample, used, last.apart_v if last else wired.usual_v, capacity_ah)
+        # A window is not saved, so the first one is short: a board that sleeps may never fill one.
+        if not last or windows.is_full(window, capacity_ah):
+            learned, window, timed = (yield from self._judged(learned, window, timed)), windows.EMPTY, True
+        return Own(samples.after(0.0), silent_s, sample, window, timed, learned)
+
+    def _judged(self, learned: Learned, window: windows.Window, timed: bool) -> "Slices":
+        """Return what is learned after a whole window."""
+        yield
+        known, elapsed_s = learned.resistance, window.elapsed_s
+        reading = yield from windows.read(window, self.cell, self.flatness, learned.place, known)
+        yield
+        belief = yield from charge.followed(learned.belief, reading, self.flatness)
+        yield
+        leads = leaks.leads_of(belief, learned.marks, reading)
+        yield
+        marks = yield from leaks.followed(learned.marks, belief, leads, reading, self.flatness, timed)
+        yield
+        found, marks = verdicts.of_leaks(learned.found, marks, leads, self.flatness, elapsed_s)
+        yield
+        found = verdicts.of_charge(found, belief, leads, elapsed_s)
+        yield
+        found = verdicts.of_capacity(found, belief, marks, self.flatness, elapsed_s)
+        yield
+        found = verdicts.of_resistance(found, known, leads, elapsed_s)
+        yield
+        known = resistance.aged(known, elapsed_s)
+        return Learned(learned.wires, known, reading.place, belief, marks, found)
+
+
+def _restored(fresh: Learned, saved: dict) -> Learned:
+    """Undo `save`. A `fresh` state shows which fields are numbers, and which are arrays."""
+    pack, cells, count = saved["findings_pack"].tolist(), saved["findings_cells"], len(fresh.wires.doubt)
+    rows = [cells[k] * 1.0 for k in range(len(cells))]
+    parts = [
+        make(*[(pack if isinstance(value, float) else rows).pop(0) for value in part])
+        for make, part in zip(_PARTS, fresh)
+    ]
+    listed = saved["findings"].tolist() if "findings" in saved else ()
+    found = [verdicts.Finding(int(row[0]), int(row[1]), *row[2:]) for row in listed]
+    known = all(0 <= one.kind <= verdicts.SENSE_WIRE and 0 <= one.index < count for one in found)
+    if pack or rows or cells.shape[1:] != (count,) or not known:
+        raise ValueError("the findings are not of this pack")
+    return Learned(*(parts + [found]))

@@ -1,0 +1,110 @@
+"""Measures how much charge each cell has lost against the others, and for how long it has been losing.
+
+Each cell has a mark: the greatest lead that it has surely had, less what a sound cell may have lost since.
+Leads are taken at the fullest that the pack has lately been. A cell of low capacity is not behind there,
+and a balancer bleeds no cell to below the median there.
+"""
+
+from collections import namedtuple
+
+from micropython import const
+from ulab import numpy as np
+
+from ubms.estimators.findings import charge
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ubms.estimators.findings.windows import Reading
+    from ubms.numeric import Array, Slices
+
+# In units of SOC.
+SOUND_A_SECOND = 0.0007 / 86400  # sound cells' self-discharge differs by less than 2 points a month
+LOST = 0.01  # a smaller loss raises nothing
+_BELOW = const(0.005)  # the median, which a leaking cell must be
+_FORGOTTEN_A_SECOND = const(2e-8)  # of how full the pack has been: 5 points a month
+_PROVEN_A_SECOND = const(3.5e-8)  # of a fall in a discharge, which time alone bears out: 0.3 points a day
+_FAR = const(0.1)  # a lead so large is twice as poorly known, for its size
+_IN_USE = const(0.005)  # in a window
+_FIRST_FALL = const(0.015)
+
+_FALL_GROWS = const(3)  # times, at most, in one window
+_MOST_HASTE = const(0.6)
+_BLEED_ERROR = const(0.35)  # a balancing current is worked out, not measured
+_SETTLED_S = const(21_600)  # after use, by when the belief has taken in all that the use did
+_LEAST_S = const(10_800)  # for which a cell must have been falling
+_TROUGH_S, _WOBBLE_S = 172_800, 864_000  # for which each is remembered
+
+# depth      at which the leads are taken, and rested_s how long ago the pack was in use
+# fallen     how far each lead is under its mark, and falling_s for how long it has been
+# spared     the lead that our balancing has given it meanwhile
+# unproven   the part of the fall that came in a discharge, and that a loss of capacity could explain
+# wobble     how far the lead has lately risen from its trough. No leak does that, so it shows the error
+Marks = namedtuple(
+    "Marks", ("depth", "rested_s", "mark", "fallen", "falling_s", "spared", "unproven", "trough", "wobble")
+)
+
+# Each cell's lead at `depth`, and its sigma.
+Leads = namedtuple("Leads", ("depth", "lead", "sigma"))
+
+
+def start(none: "Array") -> Marks:
+    return Marks(1.0, 0.0, none - 1.0, none, none, none, none, none + 1.0, none)
+
+
+def leads_of(belief: charge.Belief, marks: Marks, reading: "Reading") -> Leads:
+    depth = min(marks.depth + reading.elapsed_s * _FORGOTTEN_A_SECOND, 1 - reading.place.soc)
+    lead, variance = charge.at(belief, depth)
+    return Leads(depth, lead, np.sqrt(variance))
+
+
+def far_error(lead: "Array", flatness: float) -> "Array":
+    """Return the further error of a lead that is so large that it spans the bends of the curve."""
+    return lead * lead * (flatness / _FAR)
+
+
+def followed(
+    marks: Marks, belief: charge.Belief, leads: Leads, reading: "Reading", flatness: float, timed: bool
+) -> "Slices":
+    """Return the marks after a window. If it was not `timed`, a fall in it may have taken any time."""
+    lead, elapsed_s, deeper = leads.lead, reading.elapsed_s, leads.depth - marks.depth
+    expected = reading.spared - belief.haste * deeper
+    doubt = np.sqrt(abs(belief.haste_variance)) * (charge.SIGMAS * abs(deeper)) + elapsed_s * SOUND_A_SECOND
+    least = lead - np.maximum(leads.sigma, abs(lead) * flatness + far_error(lead, flatness))
+    yield
+    # One fall, as when a cell is replaced, counts for little. A leak falls again and again.
+    most = marks.fallen * float(_FALL_GROWS) + _FIRST_FALL if timed else marks.fallen
+    mark = np.clip(marks.mark + expected - doubt, least, lead + most)
+    fallen = np.maximum(mark - lead, 0.0)
+    falling = fallen > 0.0
+    unproven = marks.unproven - elapsed_s * _PROVEN_A_SECOND
+    rested_s = elapsed_s + (0.0 if reading.passed > _IN_USE else marks.rested_s)
+    below = max(1 - reading.place.soc - leads.depth, 0.0)
+    if reading.gained > _IN_USE:  # a charge gives back what a loss of capacity took
+        unproven = unproven * (below / (below + reading.gained))
+    elif rested_s < _SETTLED_S:
+        unproven = unproven + fallen - marks.fallen
+    unproven = np.clip(unproven, 0.0, _MOST_HASTE * below)
+    yield
+    trough = marks.trough + expected
+    trough = np.minimum(trough + (lead - trough) * min(elapsed_s / _TROUGH_S, 1), lead + leads.sigma)
+    wobble = np.maximum(marks.wobble / (1 + elapsed_s / _WOBBLE_S), lead - trough)
+    falling_s, spared = (marks.falling_s + elapsed_s) * falling, (marks.spared + reading.spared) * falling
+    return Marks(leads.depth, rested_s, mark, fallen, falling_s, spared, unproven, trough, wobble)
+
+
+def evidence(marks: Marks, leads: Leads, flatness: float) -> "Array":
+    """Return how many times over each cell has lost enough to be called leaking."""
+    doubt = leads.sigma + marks.unproven + abs(marks.spared) * _BLEED_ERROR + far_error(marks.mark, flatness)
+    below = leads.lead + leads.sigma - marks.spared < -_BELOW
+    # The warm end of a pack loses more than the cool one, so a loss must also stand out.
+    quartile = sorted(marks.fallen.tolist())[3 * (len(doubt) - 1) // 4]
+    needed = marks.wobble + (LOST + 2 * quartile)
+    return (marks.fallen - doubt) / needed * below * (marks.falling_s > _LEAST_S)
+
+
+def forgiven(marks: Marks, index: int) -> Marks:
+    """Return the marks with that of one cell brought down to its lead."""
+    mark, fallen = marks.mark * 1.0, marks.fallen * 1.0
+    mark[index] -= fallen[index] + LOST
+    fallen[index] = 0.0
+    return Marks(marks.depth, marks.rested_s, mark, fallen, *marks[4:])
