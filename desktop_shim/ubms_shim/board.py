@@ -1,5 +1,6 @@
 """An emulated board for tests: the real device code on a virtual clock."""
 
+import calendar
 import random
 from collections.abc import Callable, Iterable
 from importlib.util import find_spec
@@ -11,6 +12,7 @@ from ubms_shim.circuit.modules import Watchdog
 from ubms_shim.clock import Reset
 from ubms_shim.flash import Flash
 from ubms_shim.importer import Importer
+from ubms_shim.network.lan import Lan
 from ubms_shim.ports import Version
 from ubms_shim.serial import Serial
 
@@ -55,6 +57,7 @@ class Board(hardware.Hardware):
         self.epoch_s = 0  # what time.time() reads when the virtual clock reads 0
         self.console = Serial()
         self.data_port = Serial()
+        self.lan = Lan()
         self.collections = 0
         self.collect_us = 0
         self.watchdog = Watchdog(self)  # CircuitPython's, which outlives a reload
@@ -65,6 +68,7 @@ class Board(hardware.Hardware):
         importer.firmware.update(firmware.build(self, importer.modules))
         importer.builtins.update(open=self.flash.open, print=firmware.printer(self))
         self.console.terminal = None
+        self.lan.lose_sockets()
 
     def __enter__(self) -> "Board":
         hardware.stack.append(self)
@@ -94,10 +98,15 @@ class Board(hardware.Hardware):
         """Call `action` that much later, wherever the board then is. It may raise, to end a polled loop."""
         self.clock.alarm(round(seconds * 1e6), action)
 
+    def set_date(self, utc: tuple[int, ...]) -> None:
+        """Set the real-time clock to a year, month, day, hour, minute and second."""
+        self.epoch_s = calendar.timegm(utc) - self.clock.now_us // 1_000_000
+
     def reboot(self, cause: str = "power") -> None:
         """Lose RAM, timers and pin levels; keep the files and what is wired. `cause` is as in Reset."""
         self.reset_cause = cause
         self._power_up()
+        self.lan.lose_wifi()
         self.watchdog = Watchdog(self)
         self._boot()
 

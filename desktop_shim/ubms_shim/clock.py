@@ -87,6 +87,10 @@ class Clock:
             if self.now_us > end_us + QUEUE_DEPTH * 1_000_000:
                 raise RuntimeError("callbacks leave no time for the foreground")
 
+    def run_one_callback(self) -> None:
+        if self._queue and not self._in_callback:
+            self._call(self._queue.popleft())
+
     def _call(self, callback: Callable[[], object]) -> None:
         # A board prints any exception and goes on. Here only Ctrl-C is swallowed, so that bugs fail tests.
         self._in_callback, began_us = True, self.now_us

@@ -3,6 +3,7 @@
 import array
 import binascii
 import builtins
+import calendar
 import collections
 import errno
 import io
@@ -20,6 +21,7 @@ from typing import TYPE_CHECKING, Any
 from ubms_shim import ulab
 from ubms_shim.circuit import modules as circuitpython
 from ubms_shim.micro import machine, micropython, ticks
+from ubms_shim.network import radios, sockets
 from ubms_shim.serial import Poll
 
 if TYPE_CHECKING:
@@ -30,7 +32,8 @@ _SHARED = {
     array: "array",
     binascii: "a2b_base64 b2a_base64 crc32 hexlify unhexlify",
     collections: "deque OrderedDict",
-    errno: "EACCES EAGAIN EEXIST EINVAL EIO EISDIR ENODEV ENOENT ENOMEM EPERM ETIMEDOUT errorcode",
+    errno: "EACCES EAGAIN EEXIST EINPROGRESS EINVAL EIO EISDIR ENODEV ENOENT ENOMEM EPERM ETIMEDOUT "
+    "errorcode",
     io: "BytesIO IOBase StringIO",
     json: "dump dumps load loads",
     math: "acos asin atan atan2 ceil copysign cos e exp fabs floor fmod frexp isfinite isinf isnan ldexp log "
@@ -86,16 +89,19 @@ def build(board: "Board", loaded: dict[str, Any]) -> dict[str, Any]:
     time = Module(
         sleep=lambda seconds: board.clock.sleep(round(seconds * 1e6)),
         time=now_s,
-        localtime=lambda: gmtime(now_s()),
+        localtime=lambda seconds=None: gmtime(now_s() if seconds is None else seconds),
+        mktime=calendar.timegm,
     )
     modules.update(
         ulab=ulab,
         gc=_gc(board),
         os=board.flash.os_module(),
-        select=Module(poll=Poll, POLLOUT=Poll.POLLOUT),
+        select=Module(poll=Poll, POLLIN=Poll.POLLIN, POLLOUT=Poll.POLLOUT),
         sys=system,
         time=time,
     )
+    if board.port.has_wifi:
+        modules.update(sockets.modules(board), **radios.modules(board))
 
     def print_exception(error: BaseException) -> None:
         board.console.write("".join(traceback.format_exception(error)))

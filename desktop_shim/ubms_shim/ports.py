@@ -17,6 +17,10 @@ class Port:
     fat: bool = False  # else littlefs
     flash_erases: int = 100_000  # that a sector is rated for
 
+    @property
+    def has_wifi(self) -> bool:
+        return self.platform in ("rp2", "esp32", "RP2040", "Espressif")
+
 
 def _circuitpython(platform: str, flash_erases: int = 100_000) -> Port:
     # It starts its ticks 65 s before they wrap, so that mistakes show early.

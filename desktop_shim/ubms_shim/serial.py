@@ -54,17 +54,21 @@ class Serial:
 
 
 class Poll:
-    """`select.poll()`, for asking whether a port has room."""
+    """`select.poll()`, for asking whether a port has room, or a socket has a client."""
 
-    POLLOUT = 4
+    POLLIN, POLLOUT = 1, 4
 
     def __init__(self) -> None:
-        self._ports: list[Serial] = []
+        self._streams: list[tuple[Any, int]] = []
 
-    def register(self, port: Serial, events: int) -> None:
-        self._ports.append(port)
+    def register(self, stream: Any, event: int) -> None:
+        self._streams.append((stream, event))
 
-    def poll(self, timeout_ms: int) -> list[tuple[Serial, int]]:
-        return [(port, self.POLLOUT) for port in self._ports if port.writable]
+    def poll(self, timeout_ms: int) -> list[tuple[Any, int]]:
+        return [
+            (stream, event)
+            for stream, event in self._streams
+            if (stream.readable if event == self.POLLIN else stream.writable)
+        ]
 
     ipoll = poll

@@ -214,6 +214,13 @@ class Timer:
             self._alarm.cancelled = True
 
 
+class RTC:
+    def datetime(self, when: tuple[int, ...]) -> None:
+        year, month, day, _, hour, minute, second, _ = when
+        board: Any = current()
+        board.set_date((year, month, day, hour, minute, second))
+
+
 class WDT:
     """Once started it cannot be stopped."""
 

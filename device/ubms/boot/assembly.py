@@ -55,7 +55,9 @@ def estimate(app: Application, settings: dict, store: "Files | None" = None) -> 
     if not settings["sim"]:
         settings["bearable_saves_per_day"] = wear.saves_per_day(settings["folder"])
         app.protection.writes_per_day = _JOURNAL_SHARE * settings["bearable_saves_per_day"]
-    context = services.Context(app.snapshots, settings, Files(settings["folder"]) if store is None else store)
+    context = services.Context(
+        app.snapshots, settings, Files(settings["folder"]) if store is None else store, {}
+    )
     running = {}
     for name in [name for name in services.NAMES if name in settings["services"]]:
         service = services.module(name).create(settings["services"][name], context)

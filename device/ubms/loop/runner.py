@@ -1,5 +1,7 @@
 """Keeps the application ticking, from a timer or from the user's own loop, and feeds the watchdog."""
 
+import sys
+
 from micropython import const
 
 TYPE_CHECKING = False
@@ -30,6 +32,15 @@ class Runner:
         self.app = app
         self.start_error = self.retry = None
         self.calibration_path = calibration_path
+        app.snapshots.reporters.append(self.report)
+
+    def report(self) -> dict:
+        return {
+            "running": self.running,
+            "watchdog": self.watchdog is not None,
+            "ulab": "ubms.fallback" not in sys.modules,
+            "notes": ["the last start failed: " + self.start_error] if self.start_error else [],
+        }
 
     def keep_outputs(self, pulled_on: bool) -> None:
         """Tell ubms.run() that the board has outputs, which nothing holds off once main.py has ended."""

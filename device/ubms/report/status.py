@@ -1,9 +1,7 @@
 """What ubms.status() returns. docs/api.md describes the fields."""
 
-import sys
-
 from ubms.numeric import finish
-from ubms.snapshot import Snapshot, cells
+from ubms.snapshot import BLANKS, Snapshot, cells
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,26 +41,21 @@ def stream(runner: "Runner") -> "Iterator[Any]":
 
 
 def current(runner: "Runner") -> Snapshot:
-    """Return a snapshot with what only the runner knows, also if nothing has started."""
-    if runner.app:
-        now = _taken(runner.app)
-    else:
-        now = Snapshot({"ticks": 0, "soc": None, "current_a": None, "notes": []}, [])
-    fields = now.pack
-    if runner.start_error:
-        fields["notes"].append("the last start failed: " + runner.start_error)
+    """Return a snapshot, also if nothing has started."""
+    now = (
+        _taken(runner.app)
+        if runner.app
+        else Snapshot(dict(runner.report(), ticks=0, soc=None, current_a=None), [])
+    )
     if not runner.running:
-        fields.update(faults=[], fault_details=[], balancing=[])
-    fields["running"] = runner.running
-    fields["watchdog"] = runner.watchdog is not None
-    fields["ulab"] = "ubms.fallback" not in sys.modules
+        now.pack.update(faults=[], fault_details=[], balancing=[])
     return now
 
 
 def _taken(app: "Application") -> Snapshot:
     now = finish(app.snapshots.taking())
     if not now.columns:
-        now.pack.update(soc=None, current_a=None, warnings=[])
+        now.pack.update(BLANKS)
     return now
 
 

@@ -21,13 +21,16 @@ NAMES = (
     "inverter",
     "storage",
     "telemetry",
+    "network",
 )
 ALWAYS = ("charger", "storage")  # whose defaults apply without a key
 
 #   snapshots  a snapshot.Snapshots, which is all that most services need
 #   config     the whole checked config. A service adds to its "notes" what the owner should know
 #   store      a files.store.Files
-Context = namedtuple("Context", ("snapshots", "config", "store"))
+#   routes     a service may add a path for the web server, with a function from the query, a dict, to an
+#              iterator of bytes. Each piece takes a slice. A ValueError before the first refuses the query
+Context = namedtuple("Context", ("snapshots", "config", "store", "routes"))
 
 
 class Service:

@@ -23,6 +23,9 @@ _MICRO_AN_HOUR = 3.6e9  # microampere-seconds in an Ah, and microjoules in a Wh
 # Snapshots share their estimates, so a reader must not change them.
 Snapshot = namedtuple("Snapshot", ("pack", "columns"))
 
+# What a status has in place of the estimates, until the first are made.
+BLANKS: dict = {"soc": None, "current_a": None, "warnings": [], "findings": []}
+
 # Estimates, with the running time and the outputs that they were worked out for.
 _Estimates = namedtuple("_Estimates", ("running_ms", "outputs", "pack", "columns"))
 _NO_ESTIMATES = _Estimates(0, None, {}, [])

@@ -52,6 +52,7 @@ PACK = {
     "simulated": _SENT,
     "truth": _NOT_SENT,
     "telemetry": _NOT_SENT,
+    "network": _NOT_SENT,
 }
 
 # The papers' methods add whatever else they find.

@@ -92,6 +92,10 @@ def check_guard(document: "Any", folder: str = "") -> dict:
     }
     _add_sources(settings, top.items("sources", 1, 32))
     _add_protection(settings, top, cell)
+    if "network" in settings["services"]:
+        from ubms.boot.config import network
+
+        network.check(settings)
     return settings
 
 

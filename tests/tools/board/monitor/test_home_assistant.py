@@ -4,7 +4,7 @@ import json
 
 import jinja2
 import pytest
-from ubms_tools.board.monitor.mqtt.messages import Messages
+from ubms.services.network.mqtt.messages import Messages
 
 # The units and state classes that Home Assistant's sensor documentation allows for each device class.
 ALLOWED = {
@@ -25,7 +25,7 @@ class Home:
         self.topics = {}
 
     def hear(self, status, time_s):
-        heard = self.messages.of(status, time_s)
+        heard = list(self.messages.of(status, time_s))
         self.topics |= {message.topic: message.payload for message in heard}
         return heard
 
@@ -42,10 +42,10 @@ class Home:
 
 
 def test_every_entity_has_a_value_and_a_unit_that_its_class_allows(status_with):
-    home, status = Home(), status_with(cells=2)
+    home, status = Home(), status_with(cells=2, findings=[{"text": "Cell 2 is low"}])
     heard = home.hear(status, 0)
     assert all(message.retain == message.topic.endswith("/config") for message in heard)
-    assert len({config["unique_id"] for config in home.configs.values()}) == len(home.configs) == 23 + 2 * 4
+    assert len({config["unique_id"] for config in home.configs.values()}) == len(home.configs) == 31 + 2 * 4
     for key, config in home.configs.items():
         assert home[key] != "" and config["availability_topic"] == "ubms/shed/availability"
         if config.get("device_class") not in (None, "problem"):
@@ -56,6 +56,14 @@ def test_every_entity_has_a_value_and_a_unit_that_its_class_allows(status_with):
     assert home["cell2_resistance"] == pytest.approx(1000 * status["cells"][1]["r0_ohm"], abs=0.01)
     assert home["deliverable_energy"] == pytest.approx(status["deliverable_wh"], abs=0.01)
     assert (home["fault"], home["faults"], home["charge_allowed"]) == ("OFF", "OK", "ON")
+    first_v, second_v = (cell["voltage_v"] for cell in status["cells"])
+    assert home["cell_spread"] == pytest.approx(1000 * abs(first_v - second_v), abs=0.01)
+    assert home["charge_current_limit"] == pytest.approx(status["charger"]["charge_a"], abs=0.001)
+    assert (home["charge_stage"], home["findings"], home["cell_problem"]) == (
+        "bulk",
+        "Cell 2 is low",
+        "ON",
+    )
 
 
 def test_energy_only_rises_though_a_reset_takes_the_board_back_to_its_last_save(status_with):
@@ -79,12 +87,21 @@ def test_a_fault_goes_out_at_once_and_values_that_are_not_measured_become_unknow
 
 def test_what_the_pack_lacks_is_not_announced_or_is_withdrawn(status_with):
     home = Home()
-    home.messages.found("homeassistant/sensor/ubms_shed/cell12_soc/config")
+    home.messages.hear("homeassistant/sensor/ubms_shed/cell12_soc/config", b"{}")
     home.hear(status_with(cells=4, temperature_c=None), 0)
     assert "temperature" not in home.configs and "cell4_soc" in home.configs
     assert home.topics["homeassistant/sensor/ubms_shed/cell12_soc/config"] == ""
     home.hear(status_with(cells=2), 60)
     assert "cell2_soc" in home.configs and "cell3_soc" not in home.configs
+
+
+@pytest.mark.parametrize(
+    "key", ["cell²_x", "cell²_soc", "cell_soc", "cell0_soc", "cell9_theirs", "cell999_soc"]
+)
+def test_a_foreign_topic_is_left_alone(status_with, key):
+    home = Home()
+    home.messages.hear(f"homeassistant/sensor/ubms_shed/{key}/config", b"{}")
+    assert all(message.payload for message in home.hear(status_with(), 0))
 
 
 def test_a_board_without_estimates_still_reports_its_faults():

@@ -4,9 +4,9 @@ import json
 
 import pytest
 from support.reacting_pack import reacting
+from ubms.services.network.mqtt.entities import PACK, values
 from ubms.snapshot import words
 from ubms_tools.board.monitor import view
-from ubms_tools.board.monitor.mqtt.entities import PACK, values
 
 OTHER = {"charge": "discharge", "discharge": "charge"}
 

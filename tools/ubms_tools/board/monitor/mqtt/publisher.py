@@ -11,25 +11,26 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
+from ubms.services.network.mqtt.messages import BIRTH_TOPIC, Message, Messages
+from ubms.services.network.url import Broker
 
 from ubms_tools.board.monitor import Reading
 from ubms_tools.board.monitor.freshness import Freshness
-from ubms_tools.board.monitor.mqtt.address import PASSWORD_VARIABLE, Address
-from ubms_tools.board.monitor.mqtt.messages import DISCOVERY_PREFIX, Message, Messages
+from ubms_tools.board.monitor.mqtt.address import PASSWORD_VARIABLE
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
 
 _KEEPALIVE_S = 15  # the broker says "offline" for us after one and a half of these without a word
 _ANSWER_S = 15.0
 _LONGEST_RETRY_S = 10
-_BIRTH_TOPIC = f"{DISCOVERY_PREFIX}/status"
 
 
 class Publisher:
     """Only the first connection can fail. After that it reconnects, and drops what comes meanwhile."""
 
-    def __init__(self, address: Address, authority: Path | None, interval_s: float) -> None:
+    def __init__(self, address: Broker, authority: Path | None, interval_s: float) -> None:
         self._address = address
+        self._place = f"{address.host}:{address.port}"
         self._messages = Messages(address.name, interval_s)
         self._freshness = Freshness()
         self._lock = threading.Lock()  # the client calls back from its own thread
@@ -51,7 +52,9 @@ class Publisher:
         with self._lock:
             if not self._connected:
                 return
-            messages = self._messages.of(reading.status, reading.time_s) if online and reading.status else []
+            messages = (
+                list(self._messages.of(reading.status, reading.time_s)) if online and reading.status else []
+            )
             if online != self._online:
                 self._online = online
                 messages.append(self._messages.availability(online))
@@ -78,18 +81,18 @@ class Publisher:
             self._client.connect(address.host, address.port, _KEEPALIVE_S)
         except ssl.SSLCertVerificationError as error:
             raise UserError(
-                f"the certificate of the broker at {address} is not trusted ({error.verify_message}): "
-                "check the host's name, or give its authority with --mqtt-ca"
+                f"the certificate of the broker at {self._place} is not trusted "
+                f"({error.verify_message}): check the host's name, or give its authority with --mqtt-ca"
             ) from error
         except (OSError, UnicodeError) as error:
-            raise UserError(f"cannot reach the broker at {address}: {error}") from error
+            raise UserError(f"cannot reach the broker at {self._place}: {error}") from error
         self._client.loop_start()
         self._answered.wait(_ANSWER_S)
         if not self._connected:
             self.close()
             raise UserError(
-                f"the broker at {address} refused the connection ({self._refusal or 'no answer'}): check the "
-                f"user, {PASSWORD_VARIABLE}, and whether that port wants mqtt:// or mqtts://"
+                f"the broker at {self._place} refused the connection ({self._refusal or 'no answer'}): "
+                f"check the user, {PASSWORD_VARIABLE}, and whether that port wants mqtt:// or mqtts://"
             )
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
@@ -101,7 +104,7 @@ class Publisher:
             with self._lock:
                 self._messages.begin_again()
                 self._online, self._connected, self._refusal = None, True, None
-            client.subscribe([(_BIRTH_TOPIC, 0), (self._messages.discovery_topics, 0)])
+            client.subscribe([(BIRTH_TOPIC, 0), (self._messages.discovery_topics, 0)])
             if self._answered.is_set():
                 note("The broker is back")
         self._answered.set()
@@ -110,19 +113,15 @@ class Publisher:
         with self._lock:
             connected, self._connected = self._connected, False
         if connected:
-            note(f"Lost the broker at {self._address}; trying again")
+            note(f"Lost the broker at {self._place}; trying again")
         self._answered.set()
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         with self._lock:
-            if message.topic != _BIRTH_TOPIC:
-                if message.payload:
-                    self._messages.found(message.topic)
-            elif message.payload == b"online":
-                self._messages.begin_again()
+            self._messages.hear(message.topic, message.payload)
 
 
-def _secure(client: Client, address: Address, authority: Path | None) -> None:
+def _secure(client: Client, address: Broker, authority: Path | None) -> None:
     password = os.environ.get(PASSWORD_VARIABLE)
     if password and not address.user:
         raise UserError(f"{PASSWORD_VARIABLE} is set, so the URL needs its user: mqtt://USER@HOST")
