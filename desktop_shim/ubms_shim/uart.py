@@ -1,5 +1,6 @@
 """The wire and the buffers of a UART, which both runtimes' classes share."""
 
+import math
 from collections import deque
 
 from ubms_shim.hardware import Hardware, PinId
@@ -30,6 +31,11 @@ class Line:
             device.write(bytes(data))
             self._listen(self._sent_by_us)
         return len(data)
+
+    def flush(self) -> None:
+        """Wait until all is sent."""
+        clock = self._hardware.clock
+        clock.stall(max(math.ceil(self._sent_by_us - clock.now_us), 0))
 
     def _listen(self, from_us: float) -> None:
         device = self._hardware.uart.get(self._key)

@@ -21,6 +21,7 @@ class Bms:
         self.fets = (True, True)
         self.present = True
         self.asleep = False
+        self.echoes = False  # as an RS485 module does whose receiver is always on
         self.delay_ms = 10
         self.manglers = []  # functions, each to be applied to one of the next replies
         self.requests = []  # the command of each
@@ -28,6 +29,8 @@ class Bms:
         self.unsent = []
 
     def write(self, data):
+        if self.echoes:
+            self.say(bytes(data) + b"\x00")
         if not self.present:
             return
         reply = self.answer(bytes(data))
@@ -145,6 +148,8 @@ class Jk(Bms):
 class Daly(Bms):
     DEAD_BAND_A = 2.0
     BAUD = 9600
+    address = 1  # its board number
+    answers_as = None  # if that is another
     first_frame = 1
     sign = 1  # -1 for a unit that shows charge above 30000
     cell_frames = None  # some units send 16, whatever their cells
@@ -153,17 +158,17 @@ class Daly(Bms):
 
     def answer(self, request):
         what = request[2]
-        is_sound = (
-            len(request) == 13 and request[:2] == b"\xa5\x40" and sum(request[:12]) & 0xFF == request[12]
-        )
+        is_sound = len(request) == 13 and request[0] == 0xA5 and sum(request[:12]) & 0xFF == request[12]
         if not (is_sound and request[3] == 8 and 0x90 <= what <= 0x98):
             return self.forbidden.append(request)
+        if request[1] != 0x3F + self.address:
+            return None
         self.requests.append(what)
         if self.asleep or what in self.unanswered:  # only current, or its wake pin, wakes it
             return None
         reply = b""
         for data in self.contents(what):
-            frame = bytes((0xA5, 1, what, 8)) + (data + bytes(8))[:8]
+            frame = bytes((0xA5, self.answers_as or self.address, what, 8)) + (data + bytes(8))[:8]
             reply += frame + bytes((sum(frame) & 0xFF,))
         return reply
 
@@ -189,4 +194,81 @@ class Daly(Bms):
         return [bytes((self.first_frame + n,)) + data[n * size : (n + 1) * size] for n in range(frames)]
 
 
-MAKES = {"jbd": Jbd, "jk": Jk, "daly": Daly}
+def with_crc(data):
+    """Modbus's CRC-16."""
+    crc = 0xFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc >> 1) ^ 0xA001 if crc & 1 else crc >> 1
+    return data + struct.pack("<H", crc)
+
+
+class JkPb(Bms):
+    """After the notes and captures of dbus-serialbattery. A temperature of None is an empty socket."""
+
+    DEAD_BAND_A = 0.5
+    BAUD = 115200
+    address = 1
+    padding = b"\x00"  # some have none
+    last_us = None
+
+    def answer(self, request):
+        is_hasty = self.last_us is not None and self.clock() - self.last_us < 100000
+        self.last_us = self.clock()
+        if is_hasty or request != with_crc(request[:1] + b"\x10\x16\x20\x00\x01\x02\x00\x00"):
+            return self.forbidden.append(request)
+        if request[0] != self.address:
+            return None
+        self.requests.append(0x1620)
+        return self.status() + self.padding + with_crc(request[:6]) + self.padding
+
+    def status(self):
+        data = bytearray(299)
+        data[:6] = b"\x55\xaa\xeb\x90\x02\x05"
+        fields = [("<H", 6 + 2 * index, value) for index, value in enumerate(self.millivolts())]
+        fields += [("<I", 70, (1 << len(self.cell_v)) - 1), ("<h", 144, 550), ("<h", 254, 550)]
+        fields += [("<I", 150, sum(self.millivolts())), ("<i", 158, round(-1000 * self.shown_a()))]
+        fields += [("<I", 166, self.alarms), ("B", 173, round(self.soc * 100))]
+        fields += [("B", 198, int(self.fets[0])), ("B", 199, int(self.fets[1]))]
+        data[214] = 0xC9
+        for celsius, at, bit in zip(self.temperatures_c + [None] * 4, (162, 164, 256, 258), (1, 2, 4, 5)):
+            fields.append(("<h", at, -2000 if celsius is None else round(celsius * 10)))
+            data[214] |= (celsius is not None) << bit
+        for layout, at, value in fields:
+            struct.pack_into(layout, data, at, value)
+        return bytes(data) + bytes((sum(data) & 0xFF,))
+
+
+class DalyModbus(Bms):
+    """After the registers that esphome-daly-hkms-bms and esphome-daly-bms list."""
+
+    DEAD_BAND_A = 1.0
+    BAUD = 9600
+    address = 1
+
+    def answer(self, request):
+        if len(request) != 8 or request != with_crc(request[:6]) or request[1] != 3:
+            return self.forbidden.append(request)
+        if self.asleep or request[0] != 0x80 + self.address:
+            return None
+        first, count = struct.unpack(">HH", request[2:6])
+        self.requests.append(first)
+        registers = self.registers()
+        data = b"".join([struct.pack(">H", registers.get(first + n, 0)) for n in range(count)])
+        return with_crc(bytes((0x50 + self.address, 3, 2 * count)) + data)
+
+    def registers(self):
+        registers = dict(enumerate(self.millivolts()))
+        for index, celsius in enumerate(self.temperatures_c):
+            registers[0x30 + index] = 255 if celsius is None else round(celsius) + 40
+        for index in range(7):
+            registers[0x6D + index] = self.alarms >> 16 * index & 0xFFFF
+        registers.update({0x38: round(sum(self.cell_v) * 10), 0x39: 30000 - round(self.shown_a() * 10)})
+        registers.update({0x3A: round(self.soc * 1000), 0x3C: len(self.cell_v)})
+        registers.update({0x3D: len(self.temperatures_c), 0x5A: 55 + 40})
+        registers.update({0x52: int(self.fets[0]), 0x53: int(self.fets[1])})
+        return registers
+
+
+MAKES = {"jbd": Jbd, "jk": Jk, "jk_pb": JkPb, "daly": Daly, "daly_modbus": DalyModbus}

@@ -69,6 +69,16 @@ def test_its_own_soc_fets_and_alarms_are_reported_while_it_answers():
         ("jbd", 0x0401, ["cell_over_voltage", "short_circuit"]),
         ("jk", 0x0840, ["discharge_over_current", "cell_under_voltage"]),
         ("daly", 0x04020000000002, ["cell_over_voltage", "open_wire", "short_circuit"]),
+        (
+            "jk_pb",
+            0x084010,
+            ["cell_over_voltage", "short_circuit"],
+        ),  # and the reminder to change the password
+        (
+            "daly_modbus",
+            0x0A | 0x40 << 32 | 0x10 << 88,
+            ["cell_over_voltage", "cell_low", "short_circuit", "open_wire"],
+        ),
     )
     for kind, bits, names in cases:
         rig, bms, front = wired(kind, 4)
@@ -152,7 +162,7 @@ def test_a_jk_may_take_five_seconds():
 
 
 def test_a_bms_that_was_silent_is_read_soon_after_it_is_back():
-    for kind, within_s in (("jk", 0.7), ("jbd", 0.6), ("daly", 0.6)):
+    for kind, within_s in (("jk", 0.7), ("jbd", 0.6), ("daly", 0.6), ("jk_pb", 0.6), ("daly_modbus", 0.8)):
         rig, bms, _ = wired(kind)
         for step in range(12):
             rig.until(CURRENT)

@@ -122,12 +122,24 @@ class UART(_Owner):
         baudrate: int = 9600,
         timeout: float = 1,
         receiver_buffer_size: int = 64,
+        rs485_dir: Pin | None = None,
     ) -> None:
-        super().__init__(tx, rx)
+        super().__init__(tx, rx, rs485_dir)
         self._line = Line(self._hardware, self._pin, baudrate, receiver_buffer_size)
         self._timeout_us = round(timeout * 1e6)
         self.baudrate = baudrate
-        self.write = self._line.send
+        self._direction = rs485_dir
+        if rs485_dir:
+            self._hardware.drive(rs485_dir.number, 0)
+
+    def write(self, data: bytes) -> int:
+        if not self._direction:
+            return self._line.send(data)
+        self._hardware.drive(self._direction.number, 1)
+        self._line.send(data)
+        self._line.flush()
+        self._hardware.drive(self._direction.number, 0)
+        return len(data)
 
     @property
     def in_waiting(self) -> int:

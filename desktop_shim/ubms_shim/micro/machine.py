@@ -130,7 +130,7 @@ class UART:
             raise ValueError(f"UART({id}) doesn't exist")
         self._line = Line(board, pins["tx"]._id if "tx" in pins else f"UART{id}", baudrate, rxbuf)
         self._timeout_us = 1000 * max(timeout, 13000 // baudrate + 1)  # at least a character's time
-        self.write, self.any = self._line.send, self._line.waiting
+        self.write, self.any, self.flush = self._line.send, self._line.waiting, self._line.flush
 
     @property
     def writable(self) -> bool:

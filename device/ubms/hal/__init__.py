@@ -48,5 +48,6 @@ def uart(wiring: dict) -> "Any":
     """Return an 8N1 port with write(data), read(into), recover() and close().
 
     `wiring` has "id", "tx", "rx" and "baud". `read` never waits: it returns how many bytes it stored, or 0.
+    With an RS485 module's "direction" pin, `write` holds that high, and waits until all is sent.
     """
     return load("uart").UART(wiring)

@@ -110,3 +110,14 @@ def test_init_writes_the_probes_of_a_bms_alone(tmp_path, capsys):
     assert not main([*line.split(), "jbd"])
     (source,) = json.loads(out.read_text())["sources"]
     assert (source["probes"], source["fet_probe"]) == ([2, 3], 1)
+
+
+def test_init_writes_the_address_of_a_bms_that_has_one(tmp_path, capsys):
+    out = tmp_path / "config.json"
+    line = f"init --cells 16 --cell generic_lfp --capacity 280 --out {out} --source".split()
+    assert main([*line, "jbd", "--address", "3"])
+    assert "for a Daly or a JK PB" in capsys.readouterr().err
+    assert main([*line, "jk_pb", "--address", "0"])
+    assert "address must be" in capsys.readouterr().err
+    assert not main([*line, "jk_pb", "--address", "3"])
+    assert json.loads(out.read_text())["sources"][0]["address"] == 3

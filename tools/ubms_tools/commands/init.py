@@ -47,6 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--inverter", choices=sorted(PROTOCOLS), help="steer an inverter in this protocol, through an MCP2515"
     )
+    parser.add_argument(
+        "--address", type=int, metavar="N", help="a Daly's board number, or a JK PB's address (default: 1)"
+    )
     parser.add_argument("--out", type=Path, default=Path("config.json"), help="default: config.json")
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
@@ -65,7 +68,13 @@ def run(args: argparse.Namespace) -> None:
     if args.source != "sim":
         levels = chip_levels(defaults["limits"], defaults["rules"])
         wanted = Wanted(
-            args.source, document["cells"], args.shunt, levels["cell_min_v"], args.probes, args.fet_probe
+            args.source,
+            document["cells"],
+            args.shunt,
+            levels["cell_min_v"],
+            args.probes,
+            args.fet_probe,
+            args.address,
         )
         document["sources"] = _sources(wanted)
         checked = sources.check(document["sources"], document["cells"])
@@ -87,7 +96,10 @@ def run(args: argparse.Namespace) -> None:
 def _check_flags(args: argparse.Namespace) -> None:
     if args.cell in cell_file.GENERIC and args.capacity is None:
         raise UserError(f"--cell {args.cell} needs --capacity")
-    has_probes = args.source != "sim" and "probes" in drivers.driver(args.source).keys
+    keys = () if args.source == "sim" else drivers.driver(args.source).keys
+    has_probes = "probes" in keys
+    if args.address is not None and not (has_probes and "address" in keys):
+        raise UserError(f"--address is for a Daly or a JK PB, not for --source {args.source}")
     if not has_probes and (args.probes, args.fet_probe) != (None, None):
         raise UserError(f"--probes and --fet-probe are for a finished BMS, not for --source {args.source}")
     if args.source == "sim":

@@ -24,6 +24,7 @@ class Wanted:
     low_v: float  # the cells' under-voltage trip
     probes: list[int] | None  # of a finished BMS
     fet_probe: int | None
+    address: int | None
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,14 @@ def _ltc6811(wanted: Wanted) -> list[dict]:
 def _bms(wanted: Wanted) -> list[dict]:
     """With a shunt, the current comes from an INA228."""
     bms = {"type": wanted.kind, "uart": _UART, "cells": wanted.cells}
-    probes = {"probes": wanted.probes, "fet_probe": wanted.fet_probe}
-    bms |= {key: value for key, value in probes.items() if value is not None}
+    given = {"address": wanted.address, "probes": wanted.probes, "fet_probe": wanted.fet_probe}
+    bms |= {key: value for key, value in given.items() if value is not None}
     return [bms] if wanted.shunt_ohm is None else [bms, _meter(wanted)]
 
 
 _DIVIDERS = "Set each tap's ratio to its divider's, and the current sensor's scale; then check the limits."
 _ISOLATOR = "The BMS switches the negative lead, so put an isolator in the serial line."
+_RS485 = 'Use an isolated RS485 module. If it has DE and RE pins, give "uart" a "direction" pin for both.'
 _INA = Starter(
     _chip_with_shunt, ("shunt",), "With the shunt in the negative lead, a USB cable's ground can bypass it."
 )
@@ -109,5 +111,11 @@ STARTERS = {
     "jk": Starter(
         _bms, ("cells",), _ISOLATOR + " The socket's VBAT pin has the WHOLE PACK'S VOLTAGE: leave it open."
     ),
+    "jk_pb": Starter(
+        _bms,
+        ("cells",),
+        _RS485 + ' Set the DIP switches to its address, not 0, and the port to "001 Modbus".',
+    ),
     "daly": Starter(_bms, ("cells",), _ISOLATOR + " Its TX needs a pull-up."),
+    "daly_modbus": Starter(_bms, ("cells",), _RS485 + " Its UART socket needs an isolator instead."),
 }

@@ -60,8 +60,9 @@ class Wiring:
         return bus
 
     def uart(self, source: Section, baud: int) -> dict:
-        section = source.section("uart", ("id", "tx", "rx", "baud"))
+        section = source.section("uart", ("id", "tx", "rx", "baud", "direction"))
         uart = {line: self.pin(section, line) for line in ("tx", "rx")}
+        uart["direction"] = self.pin(section, "direction", None)
         uart["id"] = section.integer("id", 0, 15, None)
         uart["baud"] = section.integer("baud", 2400, 115200, baud)
         if uart["id"] is not None:

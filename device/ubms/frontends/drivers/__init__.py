@@ -16,7 +16,9 @@ MODULES = {
     "ltc6811": "ltc6811",
     "jbd": "bms.jbd",
     "jk": "bms.jk",
+    "jk_pb": "bms.jk_pb",
     "daly": "bms.daly",
+    "daly_modbus": "bms.daly_modbus",
 }
 
 

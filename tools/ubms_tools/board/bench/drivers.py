@@ -16,6 +16,7 @@ _LIMITS = {"cell_min_v": 2.8, "cell_max_v": 4.2}
 _I2C = {"i2c": {"id": 0, "sda": 4, "scl": 5}}
 _SHUNT = {**_I2C, "shunt_ohm": 0.005}
 _UART = {"id": 1, "tx": 8, "rx": 9}
+_BMSS = ("jbd", "jk", "jk_pb", "daly", "daly_modbus")
 _SPI = {"id": 0, "sck": 18, "mosi": 19, "miso": 16, "cs": 17}
 
 
@@ -41,7 +42,7 @@ _SET_UPS: dict[str, tuple[int, list[dict]]] = {
     "bq76930": (10, [{"type": "bq76930", **_SHUNT, "cells": 10, "thermistors": 2}]),
     "bq76940": (15, [{"type": "bq76940", **_SHUNT, "cells": 15, "thermistors": 3}]),
     "ltc6811+ina228": (96, usual_sources(96)),
-    **{kind: (16, [{"type": kind, "uart": _UART, "cells": 16}]) for kind in ("jbd", "jk", "daly")},
+    **{kind: (16, [{"type": kind, "uart": _UART, "cells": 16}]) for kind in _BMSS},
 }
 
 

@@ -65,7 +65,7 @@ def _advice_on_probes(probes: "list[int]", fitted: "list[int]", counted: "list[i
     )
 
 
-def _if_plugged(celsius: float) -> float:
+def if_plugged(celsius: float) -> float:
     return celsius if celsius > _UNPLUGGED_C else NAN
 
 
@@ -78,11 +78,15 @@ class SerialBms(Source):
     range_a: float  # what its protocol can express
     # Its `dead_band_a` is the widest that owners report.
 
-    keys = ("uart", "cells", "probes", "fet_probe", "thermistors", "dead_band_a", "invert")
+    keys: "tuple[str, ...]" = ("uart", "cells", "probes", "fet_probe", "thermistors", "dead_band_a", "invert")
     is_slow = True
     stale_ms = (_STALE_MS, _STALE_MS, _STALE_MS)
     unfitted_c = _UNPLUGGED_C  # what a socket with no probe in it reads
     quiet_ms = 25  # the silence that must come before a request
+    header_at = 0  # how far into a frame the bytes are by which it is found
+    highest_address = 16  # for the makes that have the key
+    if_silent = "the BMS is asleep, or check the wires, of which TX goes to RX"
+    if_damaged = ""
     alarm_names = ""  # from bit 0, with spaces between; "-" for a bit that has no meaning
 
     @classmethod
@@ -91,6 +95,7 @@ class SerialBms(Source):
         return {
             "uart": wiring.uart(section, cls.baud),
             "cells": section.integer("cells", 1, cls.most_cells),
+            "address": section.integer("address", 1, cls.highest_address, None),
             "probes": _check_probes(section, cls.most_probes),
             "fet_probe": section.integer("fet_probe", 1, cls.most_probes, None),
             "dead_band_a": section.number("dead_band_a", 0, 20, cls.dead_band_a),
@@ -103,6 +108,7 @@ class SerialBms(Source):
     def __init__(self, settings: dict, place: "Place") -> None:
         super().__init__(settings, place)
         self.kind = settings["type"]
+        self.address = settings["address"]
         self.dead_band_a = settings["dead_band_a"]
         self.sign = -1 if settings["invert"] else 1
         self.probes, self.fet_probe = settings["probes"], settings["fet_probe"]
@@ -175,13 +181,17 @@ class SerialBms(Source):
             frame = yield from self.listen(header, wait_ms)
             if frame:
                 return frame
+            # An RS485 module may hear itself, and a zero as it lets go of the line.
+            self.heard = self.heard.replace(request, b"").lstrip(b"\0")
         self.is_silent = not self.heard
         raise self.no_reply()
 
     def no_reply(self) -> OSError:
         if self.heard:
-            return OSError("the replies are damaged, or in another protocol or at another baud rate")
-        return OSError("no answer: the BMS is asleep, or check the wires, of which TX goes to RX")
+            return OSError(
+                "the replies are damaged, or in another protocol or at another baud rate" + self.if_damaged
+            )
+        return OSError("no answer: " + self.if_silent)
 
     def listen(self, header: bytes, wait_ms: int) -> "Generator[int, None, bytes | None]":
         """Return the next sound frame that starts with `header`, or None if none comes in time."""
@@ -201,10 +211,10 @@ class SerialBms(Source):
 
     def take(self, header: bytes) -> "bytes | None":
         """A header may be noise, data, or the start of a reply that was cut short: try each."""
-        heard = self.heard
+        heard, at = self.heard, self.header_at
         start = -1
         for _ in range(_MOST_FALSE_STARTS):
-            start = heard.find(header, start + 1)
+            start = heard.find(header, start + 1 + at) - at
             if start < 0 or start + 4 > len(heard):
                 break
             end = start + self.frame_size(heard[start : start + 4])
@@ -225,7 +235,7 @@ class SerialBms(Source):
 
     # Each `store` method returns the bit to yield.
 
-    def store_current(self, discharge_counts: int, step_a: float) -> int:
+    def store_current(self, discharge_counts: float, step_a: float) -> int:
         if not self.has_current:
             return 0
         self.current_a = (
@@ -241,12 +251,12 @@ class SerialBms(Source):
         """`unused` are the probes that the BMS itself disregards. Unless the config lists them, so do we."""
         by_number = dict(enumerate(reported_c, 1))
         if self.fet_probe:
-            self.fet_c = _if_plugged(by_number.get(self.fet_probe, NAN))
+            self.fet_c = if_plugged(by_number.get(self.fet_probe, NAN))
         probes = counted = self.probes
         if probes is None:
             probes = [number for number in range(1, len(reported_c) + 1) if number != self.fet_probe]
             counted = [number for number in probes if number not in unused] or probes
-        self.temperatures_c = [_if_plugged(by_number.get(number, NAN)) for number in counted]
+        self.temperatures_c = [if_plugged(by_number.get(number, NAN)) for number in counted]
         fitted = [number for number in probes if self.looks_fitted(by_number.get(number, NAN))]
         self.probe_note = "" if fitted == probes else _advice_on_probes(probes, fitted, counted)
         return TEMPERATURE if self.has_thermistors else 0

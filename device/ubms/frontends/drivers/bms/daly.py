@@ -24,6 +24,7 @@ _TEMPERATURES = const(0x96)
 _ALARMS = const(0x98)
 
 _FRAME_BYTES = const(13)
+_HOST = const(0x40)  # as the sender of a request to board 1; the next boards follow
 _FILLER = b"\xaa" * 8  # its many edges help the BMS's UART to keep in step
 _REPLY_MS = const(250)
 _TRIES = const(2)
@@ -37,11 +38,17 @@ _DOUBTS_TO_TURN = const(3)  # fewer in a row can come of a current that has just
 class Driver(SerialBms):
     """Units differ in the current's sign, and in whether frames count from 0 or 1: it finds out both."""
 
+    keys = SerialBms.keys + ("address",)
     baud = 9600
     most_cells = 48
     most_probes = 16
     range_a = 3000.0
     dead_band_a = 2.5
+    header_at = 2
+    if_silent = (
+        'the BMS is asleep, its board number is not "address", it is a newer one for "type": "daly_modbus", '
+        "or check the wires, of which TX goes to RX"
+    )
     alarm_names = (
         "cell_high cell_over_voltage cell_low cell_under_voltage "
         "pack_high pack_over_voltage pack_low pack_under_voltage "
@@ -65,7 +72,9 @@ class Driver(SerialBms):
         return _FRAME_BYTES
 
     def is_sound(self, frame: bytes) -> bool:
-        return sum(frame[:-1]) & 0xFF == frame[-1]
+        """With no "address", any board may answer. A frame from a host is the echo of the request."""
+        is_ours = frame[1] == self.address if self.address else frame[1] < _HOST
+        return frame[0] == 0xA5 and is_ours and sum(frame[:-1]) & 0xFF == frame[-1]
 
     def poll(self) -> "Steps":
         cells, thermistors = (yield from self.read(_COUNTS))[:2]
@@ -98,7 +107,7 @@ class Driver(SerialBms):
         return self.store_current(counts * self.polarity, 0.1)
 
     def read(self, what: int, tries: int = _TRIES) -> "Generator[int, None, bytes]":
-        request = bytes((0xA5, 0x40, what, 8)) + _FILLER
+        request = bytes((0xA5, _HOST + (self.address or 1) - 1, what, 8)) + _FILLER
         request += bytes((sum(request) & 0xFF,))
         return (yield from self.ask(_header(what), ((request, _REPLY_MS),) * tries))[4:-1]
 
@@ -130,4 +139,4 @@ class Driver(SerialBms):
 
 
 def _header(what: int) -> bytes:
-    return bytes((0xA5, 0x01, what, 8))
+    return bytes((what, 8))

@@ -54,6 +54,10 @@ class Driver(SerialBms):
     range_a = 327.67
     dead_band_a = 0.7
     quiet_ms = 100
+    if_silent = (
+        'if its app has UART1 on "001 Modbus", choose "000 4G-GPS". Else check the wires, of which TX goes '
+        'to RX. A PB inverter model needs "type": "jk_pb"'
+    )
     alarm_names = (
         "low_soc fet_over_temperature pack_over_voltage pack_under_voltage over_temperature "
         "charge_over_current discharge_over_current cell_spread box_over_temperature under_temperature "

@@ -26,6 +26,9 @@ class UART:
             self.any()  # a reply sets out now, not when the board first looks for it
         return len(data)
 
+    def flush(self) -> None:
+        """What is written has already arrived."""
+
     def any(self) -> int:
         now_ms = _host.uptime_ms()
         count = min(int((now_ms - self._first_bit_ms) / self._byte_ms), len(self._on_the_wire))
