@@ -60,6 +60,7 @@ def test_a_fit_takes_a_data_frame():
         pd.Series(NIGHT.tz_localize(None)).astype("datetime64[ms]"),
         np.datetime64("2026-01-01") + SECONDS.astype("timedelta64[s]"),
         [datetime(2026, 1, 1) + timedelta(seconds=each) for each in SECONDS],
+        pd.Series([moment.isoformat() for moment in NIGHT.tz_convert("Europe/Berlin")]),
         NIGHT - NIGHT[0],
         [timedelta(seconds=each) for each in SECONDS],
     ],

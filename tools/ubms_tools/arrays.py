@@ -21,6 +21,7 @@ Table = Any  # a DataFrame, a dict or a Log, with the columns of a plain log
 
 _READINGS = ("current_a", "voltage_v", "temperature_c", "gap_s", *EXTRA_COLUMNS)
 _CELL = re.compile(r"cell(\d+)_v")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # as a datetime prints, or as ISO text
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -128,7 +129,7 @@ def _seconds(time_s: Any, cycles: bool) -> tuple[Floats, float | None]:
     values = _array("time_s", time_s)
     if values.ndim != 1 or not values.size:
         raise UserError(f"time_s must have one dimension and at least one row, not the shape {values.shape}")
-    dated = values.dtype.kind == "M" or isinstance(values[0], datetime)
+    dated = values.dtype.kind == "M" or bool(_DATE.match(str(values[0])))
     if values.dtype.kind in "Mm":
         times = (values - np.datetime64(0, "s") if dated else values) / _SECOND
     elif dated:

@@ -78,9 +78,9 @@ class Replay(Feed):
         left_ah = forecast.left_ah(state)
         values += [left_ah, left_ah * forecast.mean_v, model.soh_sigma, state.warnings | model.doubts]
         values += _means(column for _, column in readout.found(self.engine, state))
-        return (
-            values + (rc or forecast.rc).r0_ohm.tolist() + model.cell_health() if self._each_cell else values
-        )
+        if self._each_cell:
+            values += (rc or forecast.rc).r0_ohm.tolist() + model.cell_health()
+        return values
 
     def _renew(self, dt_s: float) -> None:
         """Work out again whatever is out of date `dt_s` after the last row."""

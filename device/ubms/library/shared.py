@@ -19,7 +19,7 @@ _PULSE_S = const(10)
 _OLDEST_S = const(600)
 _SOONEST_S = const(0.95)  # for a change of the load
 _MOST_SOC = const(0.02)  # that a cell has moved, but at most
-_OF_THE_REST = const(0.1)  # of the way to the nearer end; and as much of the voltage above the cut-off
+_OF_THE_REST = const(0.1)  # of the way to the nearest end or limit, or of the voltage above the cut-off
 _LEAST_SOC = const(0.001)
 _MOST_CHANGE = const(0.03)  # of a resistance, or of the load's peak
 _MOST_CAPACITY = const(0.005)
@@ -60,8 +60,9 @@ class Forecast:
         self.pack_ohms = np.sum(power.ohms, axis=1)
         self.rc = present.circuit()
         self.circuit = [np.mean(column) for column in self.rc]
-        soc = present.state.soc
-        to_an_end = min(np.min(soc), 1 - np.max(soc), self._charge_ah / present.cell.capacity_ah or 1)
+        low, high, limits = np.min(present.state.soc), np.max(present.state.soc), present.limits
+        to_a_limit = min(abs(low - limits["soc_min"]), abs(high - limits["soc_max"]))
+        to_an_end = min(low, 1 - high, to_a_limit, self._charge_ah / present.cell.capacity_ah or 1)
         self._most_soc = min(max(_OF_THE_REST * to_an_end, _LEAST_SOC), _MOST_SOC)
 
     def power_a(self, state: "State") -> list:

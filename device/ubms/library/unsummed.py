@@ -3,6 +3,7 @@
 from ulab import numpy as np
 
 from ubms.errors import ConfigError
+from ubms.frame import LOWEST_C
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,16 +23,16 @@ def check(values: dict, owner: dict) -> None:
     wanted: dict = {
         "branch_a": ((branches,), -most_a, most_a),
         "peak": ((branches + 2,), -most_a, most_a),
-        "load": ((6 if len(values.get("load", ())) == 6 else 2,), -most_a - 50, most_a**2 + cells + 150),
+        "load": ((6 if len(values.get("load", ())) == 6 else 2,), min(-most_a, LOWEST_C), _ANY),
     }
     if method == "gauge":
         rows = 10 if len(values.get("states", ())) == 10 else 9
         wanted.update(
             states=((rows, cells), -_ANY, _ANY),
-            variances=((rows, cells), -1e-4, 1000),
+            variances=((rows, cells), -1e-4, 1e6),
             side=(each, -1.001, 1.001),
             distrust=(each, 0, 1),
-            curves=((4, None), -1e5, 1e9),
+            curves=((4, None), -10, 10),
             curves_for=((), 1, _ANY),
         )
     else:
