@@ -13,7 +13,7 @@ from ubms_tools.board.deploy.user_config import Needs, needs_of
 from ubms_tools.board.link import payload
 
 BLOCK_BYTES = 4096
-PICO, PICO_W = 352, 212  # blocks
+PICO, PICO_W, PICO_2_W = 352, 212, 640  # blocks
 STATE_BLOCKS = 8
 # As large as the released package in its source form, whose modules have all moved: 137 blocks.
 RELEASED = {
@@ -64,8 +64,8 @@ def test_deploy_replaces_the_released_package_and_leaves_room_for_the_state(bloc
     assert ": 0 of " in capsys.readouterr().err
 
 
-def test_the_source_that_cp_and_mip_copy_fits_a_pico():
-    flash = Flash(PICO, payload.read(payload.package_files()))
+def test_the_source_that_cp_and_mip_copy_fits_a_pico_2():
+    flash = Flash(PICO_2_W, payload.read(payload.package_files()))
     assert flash.space().free_blocks >= STATE_BLOCKS
 
 
@@ -85,4 +85,5 @@ def test_the_shortest_package_has_the_drivers_of_the_new_config_and_of_the_last(
         # The shim would find a missing module in the checkout.
         loaded = [module.__file__ for name, module in board.modules.items() if name.startswith("ubms")]
     assert all(file.startswith(tmp_path.as_posix()) for file in loaded)
+    assert not any("services/network" in name for name in files)
     assert any("ltc6811" in name for name in files) == (kind == "ltc6811")

@@ -4,10 +4,10 @@ import time
 from collections.abc import Mapping
 from contextlib import closing
 
-from ubms_tools.board.deploy import package, start_files, user_config
+from ubms_tools.board.deploy import heap, package, start_files, user_config
 from ubms_tools.board.deploy.storage import ReplStorage
 from ubms_tools.board.deploy.user_config import config_files
-from ubms_tools.board.link import Link, LinkError, connect
+from ubms_tools.board.link import Link, LinkError, connect, payload
 from ubms_tools.board.link.discovery import follow_port
 from ubms_tools.board.link.status import Status, read_status
 from ubms_tools.errors import UserError
@@ -49,7 +49,9 @@ def install(link: Link, user_files: Mapping[str, bytes]) -> None:
     """Bring the package on the board up to date and add `user_files`. Other files stay as they are."""
     storage = ReplStorage(link)
     needs = user_config.needs_of(storage, user_files)
-    package.update(storage, package.Target(False, link.has_ulab(), link.mpy_version(), needs))
+    has_ulab, mpy_version = link.has_ulab(), link.mpy_version()
+    packed = heap.must_pack(heap.of(link), needs, has_ulab, may_pack=payload.can_compile(mpy_version))
+    package.update(storage, package.Target(False, has_ulab, mpy_version, needs, packed))
     for name, data in user_files.items():
         if storage.read(name) != data:
             storage.write(name, data)

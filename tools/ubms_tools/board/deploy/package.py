@@ -7,8 +7,9 @@ from pathlib import PurePosixPath
 
 from ubms.frontends import drivers
 
+from ubms_tools.board import packing
 from ubms_tools.board.deploy.storage import Entry, Space, Storage, entry_of
-from ubms_tools.board.deploy.user_config import Needs
+from ubms_tools.board.deploy.user_config import OPTIONAL_SERVICES, Needs
 from ubms_tools.board.link import payload
 from ubms_tools.board.packing import stripping
 from ubms_tools.errors import UserError
@@ -28,6 +29,7 @@ class Target:
     has_ulab: bool
     mpy_version: int  # 0 for source
     needs: Needs  # of its config
+    packed: bool = False  # for a small heap
 
 
 def update(storage: Storage, target: Target) -> None:
@@ -91,20 +93,26 @@ def _largest_that_fits(target: Target, space: Space | None, files: Mapping[str, 
 def _ever_smaller(target: Target) -> Iterator[tuple[dict[str, bytes], str]]:
     """Yield the whole package, and then versions that give up more and more, with what that is."""
     files = payload.read(payload.package_files())
-    yield payload.compiled(files, target.mpy_version), ""
+    yield _built(files, target), ""
 
     files = _without(files, _for_other_firmware(target))
     lean = "what only other firmware uses is left out"
     if not payload.can_compile(target.mpy_version):
         files = {name: stripping.bare(data) if name.endswith(".py") else data for name, data in files.items()}
         lean += ", and so are the comments, which changes the line numbers"
-    yield payload.compiled(files, target.mpy_version), lean
+    yield _built(files, target), lean
 
     files = _without(files, _for_other_configs(target.needs))
     yield (
-        payload.compiled(files, target.mpy_version),
-        f"{lean}. The drivers and methods that the config does not name are left out too: "
+        _built(files, target),
+        f"{lean}. The drivers, services and methods that the config does not name are left out too: "
         "deploy again if you choose another",
+    )
+
+
+def _built(files: Mapping[str, bytes], target: Target) -> dict[str, bytes]:
+    return payload.compiled(
+        packing.pack(files) if target.packed else files, target.mpy_version, target.packed
     )
 
 
@@ -121,4 +129,5 @@ def _for_other_configs(needs: Needs) -> list[str]:
     families = {kind: module.partition(".")[0] for kind, module in drivers.MODULES.items()}
     unused = set(families.values()) - {families.get(kind) for kind in needs.source_types}
     patterns = [f"ubms/frontends/drivers/{family}[./]*" for family in unused]
+    patterns += [f"ubms/services/{name}[./]*" for name in OPTIONAL_SERVICES - needs.services]
     return patterns + ([] if needs.papers else ["ubms/methods/soc/*", "ubms/methods/identifiers/*"])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ubms import services
 from ubms.boot import config, last_known
 from ubms.errors import ConfigError
 from ubms.files import jsonfile
@@ -14,6 +15,7 @@ from ubms.frontends import drivers
 from ubms_tools.board.deploy.storage import Storage
 
 FILE = last_known.CONFIG_FILE
+OPTIONAL_SERVICES = frozenset(services.NAMES) - frozenset(services.ALWAYS)
 _TAKEN_NAMES = (FILE, "calibration.json", last_known.FILE)
 
 
@@ -23,7 +25,9 @@ class Needs:
     saves: bool = False
     papers: bool = False  # one of the papers' methods
     usb_telemetry: bool = False
+    cells: int = config.SIMULATION["cells"]  # type: ignore[assignment]
     source_types: frozenset[str] = frozenset()
+    services: frozenset[str] = frozenset()  # beside those that always run
 
 
 def config_files(path: Path) -> dict[str, bytes]:
@@ -58,10 +62,18 @@ def needs_of(storage: Storage, user_files: Mapping[str, bytes]) -> Needs:
             saves=real_pack or bool((document.get("storage") or {}).get("saves_per_day")),
             papers=estimator.get("soc", "gauge") != "gauge" or bool(estimator.get("identifier")),
             usb_telemetry=telemetry is not None and telemetry.get("uart") is None,
+            cells=int(document["cells"]),
             source_types=types | _last_switched(storage),
+            services=OPTIONAL_SERVICES.intersection(document),
         )
-    except (ConfigError, AttributeError, KeyError, TypeError):
-        return Needs(real_pack=True, saves=True, papers=True, source_types=frozenset(drivers.MODULES))
+    except (ConfigError, AttributeError, KeyError, TypeError, ValueError):
+        return Needs(
+            real_pack=True,
+            saves=True,
+            papers=True,
+            source_types=frozenset(drivers.MODULES),
+            services=OPTIONAL_SERVICES,
+        )
 
 
 def _last_switched(storage: Storage) -> frozenset[str]:

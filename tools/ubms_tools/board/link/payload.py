@@ -44,11 +44,14 @@ def can_compile(mpy_version: int) -> bool:
     return mpy_version == _mpy_cross_version()
 
 
-def compiled(files: Mapping[str, bytes], mpy_version: int) -> dict[str, bytes]:
-    """Return the files with each module compiled, or as they are if the board could not load that."""
+def compiled(files: Mapping[str, bytes], mpy_version: int, packed: bool = False) -> dict[str, bytes]:
+    """Return the files with each module compiled, or as they are if the board could not load that.
+
+    A traceback gives the file and the line as they are in the source. `packed` modules have neither.
+    """
     if not can_compile(mpy_version):
         return dict(files)
-    modules = {name: _compile(name, text) for name, text in files.items() if name.endswith(".py")}
+    modules = {name: _compile(name, text, packed) for name, text in files.items() if name.endswith(".py")}
     return {re.sub(r"\.py$", ".mpy", name): modules.get(name, data) for name, data in files.items()}
 
 
@@ -63,12 +66,12 @@ def _mpy_cross_version() -> int | None:
 
 
 @cache
-def _compile(name: str, source: bytes) -> bytes:
-    """A traceback gives `name`, and the line as it is in the source."""
+def _compile(name: str, source: bytes, packed: bool) -> bytes:
+    options = ("-O3", "-s", "packed ubms") if packed else ("-s", name)
     with tempfile.TemporaryDirectory() as folder:
         module, result = Path(folder, "module.py"), Path(folder, "module.mpy")
         module.write_bytes(_without_type_checking(source))
-        status, messages = _mpy_cross("-s", name, "-o", str(result), str(module))
+        status, messages = _mpy_cross(*options, "-o", str(result), str(module))
         if status:
             raise UserError(f"MicroPython cannot compile {name}: {' '.join(messages.split())}")
         return result.read_bytes()
