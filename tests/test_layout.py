@@ -12,7 +12,7 @@ from support.paths import ROOT
 LAYERS = {
     "device/ubms": [
         "fallback",
-        "errors numeric frame",
+        "errors numeric frame ina",
         "cell files",
         "cell_file",
         "hal",

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from chip_bms import MAKES
 from chip_bq769x0 import BQ769x0
-from chip_i2c import ADS1115, INA226, INA228, divider_v, thermistor_ohm
+from chip_i2c import ADS1115, INA219, INA226, INA228, divider_v, thermistor_ohm
 from chip_ltc6811 import Chain
 from support.running_pack import CHARGE_PIN, DISCHARGE_PIN, I2C, LTC6811, Installation, wired
 from ubms_shim.board import Board
@@ -16,6 +16,7 @@ HALL = {"zero_v": 1.65, "v_per_a": 0.05}
 # Cells, and the sources that measure them.
 FRONT_ENDS = {
     "ina226": (1, [{"type": "ina226", "i2c": I2C, "shunt_ohm": SHUNT_OHM, "cells": 1}]),
+    "ina219": (1, [{"type": "ina219", "i2c": I2C, "shunt_ohm": SHUNT_OHM, "cells": 1}]),
     "adc": (
         2,
         [
@@ -201,12 +202,17 @@ class ReactingPack(Installation):
 
         setattr(chip, method, wrapped)
 
+    def _wire_ina219(self):
+        self._wire_ina226(INA219)
+
     def _wire_ina226(self, kind=INA226):
         self.chip = chip = self.board.i2c[0x40] = kind(self.now_us)
 
         def sense():
             amps, cell_v = self._sense()
             chip.shunt_v, chip.bus_v = amps * SHUNT_OHM, sum(cell_v)
+            if kind is INA219:  # which measures beyond the shunt
+                chip.bus_v -= min(max(chip.shunt_v, -0.32), 0.32)
 
         self._before(chip, "update", sense)
 

@@ -38,6 +38,7 @@ class BQ769x0(I2CChip):
     def reset(self):
         self.booted_us = None
         self.pointer = self.cycles = 0
+        self.shut_bits = []  # of the last three writes to SYS_CTRL1
         self.beyond_s = {OVERVOLTAGE: 0, UNDERVOLTAGE: 0, OVERCURRENT: 0}
         self.registers = registers = bytearray(0x60)
         registers[0x04], registers[0x09], registers[0x0A] = 0x10, 0xAC, 0x97
@@ -49,6 +50,10 @@ class BQ769x0(I2CChip):
     def ts1(self, level):
         if level and self.booted_us is None:
             self.booted_us = self.clock() + 10000
+
+    @property
+    def is_powered_down(self):
+        return self.booted_us is None
 
     def fets(self):
         """Return whether the charge and the discharge FET are on."""
@@ -92,7 +97,11 @@ class BQ769x0(I2CChip):
             self.registers[register] = self.registers[0] & ~value if register == 0 else value
             if 1 <= register <= 3 and value & value >> 1:
                 self.neighbours_bled = True
+            if register == 0x04:
+                self.shut_bits = self.shut_bits[-2:] + [value & 3]
             register += 1
+        if self.shut_bits == [0, 1, 2]:
+            self.reset()
 
     def read(self, count):
         self.addressed(count)

@@ -130,6 +130,10 @@ class Chain:
         self.traffic = 0  # bytes on the wire
         self.selected = False
 
+    @property
+    def is_powered_down(self):
+        return all(chip.awake_us is None or self.clock() - chip.command_us > SLEEP_US for chip in self.chips)
+
     def set_cells(self, volts):
         for index, value in enumerate(volts):
             self.chips[index // 12].inputs_v[index % 12] = value

@@ -33,6 +33,7 @@ class Rig:
         return self.now_ms * 1000
 
     def build(self, sources, cells, limits=LIMITS):
+        self.built = (sources, cells, limits)
         stand_ins = {
             "i2c": lambda wiring: _I2C(self.chips),
             "spi": lambda wiring: _SPI(self.chain),

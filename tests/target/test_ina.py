@@ -1,8 +1,8 @@
-from chip_i2c import INA226, INA228
+from chip_i2c import INA219, INA226, INA228
 from rig import I2C, Rig, near
 from ubms.frontends.base import CELLS, CURRENT
 
-CHIPS = (("ina226", INA226), ("ina228", INA228))
+CHIPS = (("ina219", INA219), ("ina226", INA226), ("ina228", INA228))
 
 
 def gauge(kind, emulator, **settings):
@@ -15,7 +15,7 @@ def gauge(kind, emulator, **settings):
 
 
 def test_currents_of_either_sign_are_read_every_tick():
-    for kind, emulator in CHIPS:
+    for kind, emulator in CHIPS[1:]:
         rig, chip, front = gauge(kind, emulator)
         rig.until(CURRENT)
         assert near(front.current_a, 1.0, 3e-4)  # the first reading is not the power-on zero
@@ -45,7 +45,7 @@ def test_a_reversed_shunt_and_equal_shares_of_the_bus_voltage():
 
 def test_a_current_past_the_range_is_infinite_with_its_sign():
     for kind, emulator in CHIPS:
-        for shunt_v in (0.2, -0.2):
+        for shunt_v in (0.33, -0.33):
             rig, chip, front = gauge(kind, emulator)
             chip.shunt_v = shunt_v
             rig.until(CURRENT)
@@ -78,9 +78,12 @@ def test_a_chip_that_vanishes_is_tried_ever_less_often_and_found_again():
 
 
 def test_the_wrong_chip_is_not_read():
-    rig, _, front = gauge("ina228", INA226)
-    assert rig.run(0.2) == [0, 0, 0]
-    assert "another kind of chip" in front.last_error
+    for kind, _ in CHIPS:
+        for other, emulator in CHIPS:
+            if other != kind:
+                rig, _, front = gauge(kind, emulator)
+                assert rig.run(0.2) == [0, 0, 0]
+                assert "another kind of chip" in front.last_error
 
 
 def test_a_range_left_by_other_firmware_is_undone():
@@ -95,3 +98,12 @@ def test_a_bus_voltage_past_the_range_is_infinite():
     chip.bus_v = 44.0
     rig.until(CELLS)
     assert front.cell_v.tolist() == [float("inf")] * 10
+
+
+def test_an_ina219_gives_the_voltage_at_the_cells_end_of_its_shunt():
+    for invert, shunt_v, bus_v in ((False, 0.2, 3.5), (False, -0.32 + 1e-5, 4.02), (True, -0.2, 3.7)):
+        rig, chip, front = gauge("ina219", INA219, shunt_ohm=0.1, invert=invert)
+        chip.shunt_v, chip.bus_v = shunt_v, bus_v
+        rig.until(CURRENT)
+        assert rig.tick() == CURRENT | CELLS and 8000 < chip.period_us() < 10000
+        assert near([front.current_a, front.cell_v[0]], [shunt_v * (-10 if invert else 10), 3.7], 1e-4)

@@ -65,6 +65,10 @@ class FrontEnd:
         """Return the amperes or volts at which the chip raised one of its `chip_faults`, if known."""
         return None
 
+    def load_v(self) -> "float | None":
+        """Return the voltage beyond the switches, where a chip measures it."""
+        return None
+
     def report(self) -> dict:
         """Return more fields for the status."""
         return {}
@@ -78,3 +82,7 @@ class FrontEnd:
 
     def close(self) -> None:
         """Turn the FETs and balancing off, and release the buses."""
+
+    def power_down(self) -> "list[str]":
+        """After `close`, put every chip into its lowest mode until the next start. Return what went wrong."""
+        return []

@@ -200,6 +200,12 @@ class Combined(FrontEnd):
                 return source.limit(fault)
         return None
 
+    def load_v(self) -> "float | None":
+        for source in self.sources:
+            if source.load_v is not None:
+                return source.load_v
+        return None
+
     def report(self) -> dict:
         fields = {}
         for source in self.sources:
@@ -234,3 +240,12 @@ class Combined(FrontEnd):
         for source in self.sources:
             if source.bus:
                 source.bus.close()
+
+    def power_down(self) -> "list[str]":
+        problems = []
+        for source in self.sources:
+            try:
+                source.power_down()
+            except OSError as error:
+                problems.append("%s could not be powered down: %s" % (source.name, error))
+        return problems

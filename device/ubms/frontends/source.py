@@ -61,6 +61,7 @@ class Source:
     current_tolerance = 0.1  # a shunt's solder joints count too
     wait_ms = 0  # set before a yield, to be left alone for this long
     current_a = NAN
+    load_v: "float | None" = None  # as in FrontEnd
     temperatures_c: "list[float]"  # NaN at first
     faults: "tuple[str, ...]" = ()  # the chip's own trips
     stops = 0  # and the directions that they stop
@@ -70,7 +71,8 @@ class Source:
     def check(cls, section: "Section", wiring: "Wiring") -> dict:
         """Return its settings: the keys' checked values, and "cells", which is how many it measures.
 
-        If it measures current, add "current_range_a"; if cells, "cell_range_v".
+        If it measures current, add "current_range_a"; if cells, "cell_range_v", and perhaps "rated_v",
+        the most that they may add up to.
         A finished BMS, which protects the pack itself, adds "is_bms".
         """
         raise NotImplementedError
@@ -155,3 +157,6 @@ class Source:
 
     def close(self) -> None:
         """Leave the chip with its FETs and balancing off."""
+
+    def power_down(self) -> None:
+        """Put a closed chip into its lowest mode, unless it goes there by itself. `steps` wakes it."""

@@ -17,7 +17,7 @@ ADS = {"type": "ads1115", "i2c": I2C, "current": {"pin": "A0-A1", "v_per_a": 0.0
 
 MISTAKES = [
     ([], "sources must be a list in [ ] of 1 to 8"),
-    ([{"type": "ina219"}], 'sources[0].type must be one of "adc", "ads1115"'),
+    ([{"type": "ina260"}], 'sources[0].type must be one of "adc", "ads1115"'),
     ([BQ, METER | {"shunt": 1}], "sources[1].shunt is not a known key; allowed: address, cells"),
     ([BQ, METER | {"shunt_ohm": 0}], "sources[1].shunt_ohm must be a number from 1e-05 to 10"),
     ([BQ, METER | {"address": "0x50"}], 'sources[1].address must be one of "0x40" (64), "0x41" (65)'),
@@ -89,7 +89,7 @@ def test_any_wrong_value_is_a_config_error_and_never_a_crash(sources, value, dat
         assert "sources" in str(error)
 
 
-@pytest.mark.parametrize("kind", ["ina219", "bq76952", "ads1015"])
+@pytest.mark.parametrize("kind", ["ina22", "bq76942", "ads1015"])
 def test_a_chip_is_found_by_its_whole_name_only(kind):
     with pytest.raises(ConfigError, match=f'type must be one of .*not "{kind}"'):
         check([{"type": kind}], 1)

@@ -34,6 +34,7 @@ LATENCY_S = {
     "bq76920": (0.52, 0.32, 2.3),
     "ltc6811": (0.03, 0.12, 0.8),
     **dict.fromkeys(FINISHED_BMSS, (2.7, 1.6, 1.6)),
+    "ina219": (0.03, 0.03, None),
 }
 BLIND_S = 1.0  # a sensor that is gone is stale within this, and the rule then holds by that
 BMS_BLIND_S, BMS_READING_S = 7.1, 1.0

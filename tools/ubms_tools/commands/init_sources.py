@@ -97,6 +97,7 @@ _BQ = Starter(
 STARTERS = {
     "adc": Starter(_adc, (), _DIVIDERS),
     "ads1115": Starter(_ads1115, ("shunt",), _DIVIDERS),
+    "ina219": _INA,
     "ina226": _INA,
     "ina228": _INA,
     "bq76920": _BQ,

@@ -12,13 +12,17 @@ def warnings(sources: list, levels: dict) -> "list[str]":
 
 def to_chips(sources: list, levels: dict) -> "list[str]":
     """What the pack would do to the chips. `ubms init` refuses these."""
-    return [
-        "%s: %s" % (source["name"], hazard)
-        for source in sources
-        for hazard in drivers.driver(source["type"]).hazards(
-            source, levels["cell_min_v"], levels["cell_max_v"]
-        )
-    ]
+    found = []
+    for source in sources:
+        harms = drivers.driver(source["type"]).hazards(source, levels["cell_min_v"], levels["cell_max_v"])
+        full_v = round(source["cells"] * levels["cell_max_v"], 2)
+        if full_v > source.get("rated_v", full_v):
+            harms.append(
+                "%d cells reach %.1f V, which can destroy a chip rated for %d V"
+                % (source["cells"], full_v, source["rated_v"])
+            )
+        found += ["%s: %s" % (source["name"], harm) for harm in harms]
+    return found
 
 
 def _to_pack(sources: list, levels: dict) -> "list[str]":

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 MODULES = {
     "adc": "analog.adc",
     "ads1115": "analog.ads1115",
+    "ina219": "ina219",
     "ina226": "ina22x",
     "ina228": "ina22x",
     "bq76920": "bq769x0",

@@ -60,19 +60,10 @@ class Driver(Source):
         settings["cells"] = cells = section.integer("cells", 0, chip.most_cells, 0)
         settings["current_range_a"] = (-chip.shunt_v / shunt_ohm, chip.shunt_v / shunt_ohm)
         if cells:
+            settings["rated_v"] = chip.rated_v
             settings["cell_range_v"] = (0.0, chip.bus_v / cells)
             settings["equal_shares"] = cells > 1
         return settings
-
-    @staticmethod
-    def hazards(settings: dict, low_v: float, high_v: float) -> "list[str]":
-        cells, rated_v = settings["cells"], _CHIPS[settings["type"]].rated_v
-        if round(cells * high_v, 2) <= rated_v:
-            return []
-        return [
-            "%d cells reach %.1f V, which can destroy a chip rated for %d V"
-            % (cells, cells * high_v, rated_v)
-        ]
 
     def __init__(self, settings: dict, place: "Place") -> None:
         super().__init__(settings, place)
@@ -108,3 +99,7 @@ class Driver(Source):
                 counts = int.from_bytes(result, "big") >> spare_bits
                 self.cell_v = step_v * (INFINITY if counts == half_range - 1 else counts)
             yield CURRENT | CELLS if cells else CURRENT
+
+    def power_down(self) -> None:
+        mode_register = self.chip.set_up[-1][0]
+        self.bus.write(self.address, bytes((mode_register, 0, 0)))

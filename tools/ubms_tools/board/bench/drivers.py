@@ -36,6 +36,7 @@ def usual_sources(cells: int) -> list[dict]:
 _SET_UPS: dict[str, tuple[int, list[dict]]] = {
     "adc": (1, [{"type": "adc", **_analog(26, 27, 28)}]),
     "ads1115": (1, [{"type": "ads1115", **_I2C, **_analog("A0", "A1", "A2")}]),
+    "ina219": (1, [{"type": "ina219", **_SHUNT, "cells": 1}]),
     "ina226": (1, usual_sources(1)),
     "ina228": (1, [{"type": "ina228", **_SHUNT, "cells": 1}]),
     "bq76920": (4, [{"type": "bq76920", **_SHUNT, "cells": 4, "thermistors": 1}]),

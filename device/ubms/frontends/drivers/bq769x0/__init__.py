@@ -35,6 +35,7 @@ _CHIP_FAILURE = const(0x20)
 _CHARGE_FAULTS = const(0x34)
 _DISCHARGE_FAULTS = const(0x3B)
 _ADC_WITH_THERMISTORS = const(0x18)
+_SHIP_SEQUENCE = (0b00, 0b01, 0b10)
 _CC_ON = const(0x40)
 _CC_CONFIGURED = const(0x19)
 _CHARGE = const(1)
@@ -317,3 +318,8 @@ class Driver(Source):
     def close(self) -> None:
         self.fets = self.bleeding = 0
         _all_off(self.link, self.bus, self.groups)
+
+    def power_down(self) -> None:
+        """Enter ship mode, which also opens the FETs. Only a pulse on TS1 ends it."""
+        for shut_bits in _SHIP_SEQUENCE:
+            self.write(_CONTROL1, shut_bits)
