@@ -1,1 +1,1 @@
-"""Starting: from a config to a running loop. This is the only code that is unloaded again."""
+"""Starting: from a config to a running loop. This code is then unloaded again."""

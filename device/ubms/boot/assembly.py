@@ -1,7 +1,7 @@
 """Builds the application: first what protects, and then, while that runs, what estimates and reports."""
 
 from ubms import services
-from ubms.boot import config, guard, wear
+from ubms.boot import guard, wear
 from ubms.files.store import Files
 from ubms.loop.application import Application
 from ubms.numeric import finish
@@ -33,14 +33,12 @@ def protect(
 
 
 def estimate(app: Application, settings: dict, store: "Files | None" = None) -> "Slices":
-    """Add the estimators and the services to `app`. It yields after each step that takes long."""
+    """Add the estimators and the services to `app`. `settings` must be complete by now."""
     from ubms import methods
 
     yield
     from ubms.estimation import Estimation
 
-    yield
-    config.complete(settings)
     yield
     engine = methods.build(
         settings["cell"],

@@ -3,7 +3,7 @@
 import gc
 import sys
 
-from ubms.boot import last_known
+from ubms.boot import heap, last_known
 from ubms.boot.last_known import CONFIG_FILE, LastKnown
 from ubms.errors import ConfigError
 
@@ -26,7 +26,8 @@ def launch(runner: "Runner", source: "str | dict | None") -> None:
         if _ON_A_BOARD:
             known.pins_off()
             known.chips_off()
-        _start(runner, settings, source, known)
+        with heap.Tidy():
+            _start(runner, settings, source, known)
     except BaseException as error:
         runner.clear()
         reason = str(error) if isinstance(error, ConfigError) else repr(error)
@@ -45,11 +46,9 @@ def _check_beside(runner: "Runner", source: "str | dict | None") -> "dict | None
     Return None if the heap has no room for that.
     """
     try:
-        from ubms.boot import config
-
         settings = _guard_settings(source)
         runner.poll()
-        return config.complete(settings)
+        return _complete(settings)
     except ConfigError as error:
         runner.start_error = str(error)
         raise
@@ -77,6 +76,12 @@ def _guard_settings(source: "str | dict | None") -> dict:
     return settings
 
 
+def _complete(settings: dict) -> dict:
+    from ubms.boot import config
+
+    return config.complete(settings)
+
+
 def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None", known: LastKnown) -> None:
     from ubms.boot import assembly
     from ubms.hal import ports
@@ -95,25 +100,19 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
     if real:
         ports.allow_reloads(False)
         notes += _watch_pins(runner, known) + _watch_soft_resets(known)
+    _complete(settings)
+    # The estimators' code then takes the place of the code that read the config and the cell file.
+    heap.unload("ubms.boot.config", "ubms.cell_file", "ubms.files.jsonfile", "ubms.files.schema")
     for _ in assembly.estimate(app, settings):
         if runner.watchdog:
             runner.watchdog.feed()
-        gc.collect()  # so that what lasts lies together, and not among holes
+    heap.unload("ubms.boot")
     if not runner.timer and settings["watchdog_s"]:
         runner.watchdog = ports.start_watchdog(settings["watchdog_s"], runner.watchdog)
     if not _ON_A_BOARD:
         notes.append("on a desktop time stands still: time.sleep_ms(1000) runs a second of the loop")
     for note in notes + list(app.front.notes):
         print("ubms:", note)
-    if _ON_A_BOARD:
-        _unload_boot()
-
-
-def _unload_boot() -> None:
-    """Forget this folder, so that the next collection frees its code."""
-    for name in [name for name in sys.modules if name.startswith("ubms.boot")]:
-        del sys.modules[name]
-    delattr(sys.modules["ubms"], "boot")
 
 
 def _watch_soft_resets(known: LastKnown) -> "list[str]":

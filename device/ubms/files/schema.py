@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Collection
     from typing import Any
 
-REQUIRED: "Any" = object()
+REQUIRED: "Any" = ...  # which stays the same object if this module is loaded again
 
 
 def wrong(key: str, allowed: str, value: "Any") -> ConfigError:

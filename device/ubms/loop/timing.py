@@ -16,10 +16,10 @@ _LONG_US = const(9000)  # a tick that leaves the REPL less than a tenth of the t
 _LONGEST_REST_MS = const(50)  # that protection waits for the REPL's sake
 _LONGEST_WAIT_MS = const(100)  # that the tasks wait after a long slice
 
-# A long tick adds ten times its length to a debt that time pays off. So the debt grows once such ticks
-# take more than a tenth of the time.
-_DEBT_FACTOR = const(10)
-_TOO_SLOW_MS = const(5000)  # of that debt
+# A long tick adds four times its length to a debt that time pays off. So the debt grows once such ticks
+# take more than a quarter of the time, which is when the tasks spend half of theirs waiting.
+_DEBT_FACTOR = const(4)
+_TOO_SLOW_MS = const(2500)  # of that debt
 
 _HELD_MS = const(80)  # so long between the end of one tick and the next is the doing of other code
 _HELD_NOTE_MS = const(300)  # of such pauses in all, which the owner should hear of

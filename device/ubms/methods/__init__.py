@@ -13,15 +13,6 @@ if TYPE_CHECKING:
     from ubms.estimators.soh.charge_curve import Model
 
 
-def check(settings: "Any") -> dict:
-    """As `options.check`, which the default method does without."""
-    if settings in ({}, {"soc": "gauge"}):
-        return {"soc": "gauge", "identifier": None, "options": {}}
-    from ubms.methods import options
-
-    return options.check(settings)
-
-
 def create(name: str, cell: "Cell", cells: int, settings: dict) -> "Any":
     """Return the SOC method or identifier `name`. `settings` are its checked options."""
     if name == "gauge":
@@ -47,7 +38,7 @@ def build(
     `estimator` is as `check` returns it. Only the voltage limits power by default.
     A current sensor with a dead band reads zero for any current smaller than `dead_band_a`.
     """
-    settings = estimator or check({})
+    settings = estimator or {"soc": "gauge", "identifier": None, "options": {}}
     given = dict(settings["options"], dead_band_a=dead_band_a)
     method = create(settings["soc"], cell, cells, given)
     if settings["identifier"] or not isinstance(method, Gauge):

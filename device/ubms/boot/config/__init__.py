@@ -55,13 +55,11 @@ def load_guard(path: str) -> dict:
 
 def complete(settings: dict) -> dict:
     """Add "cell", "estimator" and "soh_model" to the first stage's settings, and return them."""
-    from ubms import methods
-
     if "top" in settings:
         top = settings["top"]
         try:
             _add_cell(settings)
-            settings["estimator"] = methods.check(top.values.get("estimator", {}))
+            settings["estimator"] = _estimator(top.values.get("estimator", {}))
             name = top.text("soh_model", None)
             settings["soh_model"] = _soh_model(name, settings["folder"], settings["capacity_ah"])
         except ConfigError as error:
@@ -111,6 +109,14 @@ def _add_cell(settings: dict) -> None:
 def _locate(name: str, folder: str) -> str:
     """Leave a preset's name or an absolute path as it is."""
     return folder + name if ratings.is_file(name) and name[0] not in "/\\" and name[1:2] != ":" else name
+
+
+def _estimator(given: "Any") -> dict:
+    if given in ({}, {"soc": "gauge"}):  # which needs no table of the papers' methods
+        return {"soc": "gauge", "identifier": None, "options": {}}
+    from ubms.methods import options
+
+    return options.check(given)
 
 
 def _soh_model(name: "str | None", folder: str, capacity_ah: float) -> "Model | None":
