@@ -6,7 +6,7 @@ It cycles for ever inside its limits, obeys the outputs, and touches no hardware
 from micropython import const
 from ulab import numpy as np
 
-from ubms.cell import HYSTERESIS, R0, SHIFT, relax, saturate
+from ubms.cell import relax
 from ubms.frame import ROOM_C
 from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE, FrontEnd
 from ubms.numeric import TICKS, add
@@ -23,8 +23,16 @@ _BACK_OFFS = const(5)
 
 class SimulatedPack(FrontEnd):
     def __init__(
-        self, cell: "Cell", cells: int, limits: dict, bleed_ohm: "float | None", soc: float, seed: int
+        self,
+        cell: "Cell",
+        cells: int,
+        limits: dict,
+        bleed_ohm: "float | None",
+        soc: float,
+        seed: int,
+        bad_cell: "dict | None" = None,
     ) -> None:
+        """`bad_cell` has the number of a `cell`, and its `leak_a`, `extra_ohm` and `lost_ah`."""
         self.cell = cell
         self.cells = cells
         self.limits = limits
@@ -45,6 +53,12 @@ class SimulatedPack(FrontEnd):
         self.load_a = self.wanted_a = self.pulse_s = 0.0
         self.charging = self.may_charge = self.may_discharge = False
         self.bleeding = rest
+
+        self.leak_a = self.extra_ohm = 0.0
+        if bad_cell:
+            bad = np.array([float(k + 1 == bad_cell["cell"]) for k in range(cells)])
+            self.leak_a, self.extra_ohm = bad * bad_cell["leak_a"], bad * bad_cell["extra_ohm"]
+            self.capacity_ah = self.capacity_ah - bad * bad_cell["lost_ah"]
 
     def _random(self) -> float:
         """Return a number from -1 to 1, the same on every port, using small integers only."""
@@ -73,18 +87,18 @@ class SimulatedPack(FrontEnd):
         """Advance the cells under the load so far, then choose the next load."""
         cell = self.cell
         soc, carry, side, branch_a = self.state
-        gained = (self.bleeding + self.load_a) * (-dt_s / 3600) / self.capacity_ah
+        gained = (self.bleeding + self.leak_a + self.load_a) * (-dt_s / 3600) / self.capacity_ah
         soc, carry = add(soc, carry, gained)
         side = np.clip(side + gained * cell.hysteresis_rate, -1.0, 1.0)
         branch_a = relax(branch_a, cell.tau_s, self.load_a, dt_s)
         self.state, self.stepped_ms = (soc, carry, side, branch_a), now_ms
 
-        rest_v = cell.ocv(soc) + side * cell.at(soc, self.table[HYSTERESIS]) + cell.at(soc, self.table[SHIFT])
+        rest_v = cell.rest_v(soc, self.table, side)
         load_a = self._allowed_a(self.demand_a(dt_s))
         lowest_v, highest_v = self.limits["cell_min_v"], self.limits["cell_max_v"]
         for _ in range(_BACK_OFFS):  # like a load or a charger with a voltage limit
-            drive = np.array([load_a, saturate(load_a, cell.capacity_ah)] + branch_a.tolist())
-            cell_v = rest_v - self.resistance * cell.at(soc, np.dot(drive, self.table[R0:]))
+            drop_v = cell.drop_v(soc, self.table, cell.drive(load_a, branch_a))
+            cell_v = rest_v - self.resistance * drop_v - self.extra_ohm * load_a
             self.load_a = load_a
             if np.min(cell_v) > lowest_v if load_a > 0 else np.max(cell_v) < highest_v:
                 break
@@ -123,6 +137,6 @@ class SimulatedPack(FrontEnd):
         return {
             "soc": left_ah / (left_ah + np.min((1 - soc) * self.capacity_ah)),
             "cell_soc": soc.tolist(),
-            "cell_r0_ohm": (rc.r0_ohm * self.resistance).tolist(),
+            "cell_r0_ohm": (rc.r0_ohm * self.resistance + self.extra_ohm).tolist(),
             "cell_capacity_ah": self.capacity_ah.tolist(),
         }

@@ -59,10 +59,10 @@ def test_no_temperature_means_25_degrees(replay):
     assert assumed.tolist() == stated.tolist()
 
 
-def test_pack_names_its_weakest_cell(replay):
+def test_pack_names_its_emptiest_cell(replay):
     estimates, said = replay(PACK)
     assert estimates["cell2_soc"][-1] < estimates["cell1_soc"][-1] - 0.05
-    assert "is cell 2 at" in said
+    assert "Cell 2 has the least charge left" in said
 
 
 def test_pack_voltage_without_cells_needs_series(replay):
@@ -171,7 +171,7 @@ def test_report_of_a_pack_shows_its_cells(replay, tmp_path):
     for text in (
         "Usable state of charge",
         "2 sigma",
-        "cell 2, weakest",
+        "cell 2, emptiest",
         "measured",
         "R1",
         "Temperature",

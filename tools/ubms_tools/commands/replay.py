@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from ubms_tools.commands.cell_arguments import add_cell_arguments, cell_document
 from ubms_tools.commands.estimator_arguments import add_estimator_arguments, estimator_settings
 from ubms_tools.errors import UserError
 from ubms_tools.logs import add_log_arguments, log_options, open_log
-from ubms_tools.logs.reader import LogStream
 from ubms_tools.logs.writer import csv_writer
 from ubms_tools.output import check_writable, note
 from ubms_tools.progress import progress
@@ -81,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
             csv_writer(args.out, ["time_s", *runner.columns], inputs, digits=6) as write,
             progress("replaying", log.rows, show=not rows_on_screen) as advance,
         ):
-            chunks = _chunks(log, advance)
+            chunks = steps.parts_of(log, advance)
             if args.every:
                 chunks = steps.in_steps(chunks, args.every, cell["capacity_ah"])
             runner.start(args.soc)
@@ -93,10 +91,3 @@ def run(args: argparse.Namespace) -> None:
     note("\n".join(summary.sentences()))
     if report:  # last, so that a failure to draw loses nothing else
         plots.write(report, f"Replay of {args.log.name} with {Path(args.cell).name}", summary.sentences())
-
-
-def _chunks(log: LogStream, advance: Callable[[int], None]) -> Iterator[steps.Rows]:
-    for chunk, dt_s in log.with_intervals():
-        for rows in steps.Rows.of(chunk, dt_s).in_parts():
-            yield rows
-            advance(len(rows))

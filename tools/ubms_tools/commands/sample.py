@@ -1,4 +1,4 @@
-"""`ubms sample`: two simulated logs to try the other commands on."""
+"""`ubms sample`: three simulated logs to try the other commands on."""
 
 import argparse
 import shlex
@@ -23,18 +23,24 @@ def run(args: argparse.Namespace) -> None:
     if args.out.exists() and not args.out.is_dir():
         raise UserError(f"{args.out} is a file: --out takes a folder")
     args.out.mkdir(parents=True, exist_ok=True)
-    logs = {args.out / "discharge.csv": simulated.discharge, args.out / "drive.csv": simulated.drive}
+    logs = {
+        args.out / "discharge.csv": (simulated.COLUMNS, simulated.discharge),
+        args.out / "drive.csv": (simulated.COLUMNS, simulated.drive),
+        args.out / "pack.csv": (simulated.PACK_COLUMNS, simulated.pack),
+    }
     for path in logs:
         check_writable(path)
         if path.exists() and not (args.force or _is_sample(path)):
             raise UserError(f"{path} exists: give --out for another folder, or --force to replace it")
-    for path, simulate in logs.items():
-        with csv_writer(path, simulated.COLUMNS, [], comment=_LABEL) as write:
+    for path, (columns, simulate) in logs.items():
+        with csv_writer(path, columns, [], comment=_LABEL) as write:
             write(simulate())
-    discharge, drive = (shlex.quote(str(path)) for path in logs)
+    discharge, drive, pack = (shlex.quote(str(path)) for path in logs)
     print(f"Wrote {discharge} and {drive}: simulated logs of an invented {simulated.CAPACITY_AH} Ah cell.")
+    print(f"Wrote {pack}: {simulated.PACK_CELLS} such cells, of which cell {simulated.LEAKING_CELL} leaks.")
     note(f"Then: ubms fit {discharge} --capacity {simulated.CAPACITY_AH} --out mycell.json")
     note(f"      ubms replay {drive} --cell mycell.json --out estimates.csv --report report.html")
+    note(f"      ubms diagnose {pack} --cell generic_nmc --capacity {simulated.CAPACITY_AH}")
 
 
 def _is_sample(path: Path) -> bool:

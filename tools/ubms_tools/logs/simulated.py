@@ -1,4 +1,4 @@
-"""An invented 18650 cell on an imperfect logger, for `ubms sample`.
+"""An invented 18650 cell on an imperfect logger, and a pack of them, for `ubms sample`.
 
 The gauge models a cell as a circuit with tables. This one is built otherwise, so that a fit has something
 to miss: lithium diffuses through the shells of one particle, the voltage follows the particle's surface
@@ -13,6 +13,10 @@ import numpy as np
 CAPACITY_AH = 2.5
 CUT_OFF_V = 2.8
 COLUMNS = ("time_s", "current_a", "voltage_v", "temperature_c", "true_soc")
+
+PACK_CELLS, LEAKING_CELL, LEAK_A = 8, 5, 0.001
+PACK_COLUMNS = (*COLUMNS[:4], *(f"cell{k + 1}_v" for k in range(PACK_CELLS)))
+_DAY_S, _PACK_ROW_S = 86400, 300
 
 _SHELLS = 8
 _DIFFUSION_S = 2400.0  # the particle's radius squared over its diffusivity, at 25 °C
@@ -99,3 +103,28 @@ def _log(cell: Cell, load: Iterable[float], every_s: int, offset_a: float, seed:
             np.round(soc, 4),
         ]
     )
+
+
+def pack() -> np.ndarray:
+    """Rows of PACK_COLUMNS: ten days of a commuter's bicycle, in which one cell begins to leak.
+
+    Over days only the cells' charge and resistance matter, so these have no more than that.
+    """
+    random = np.random.default_rng(4)
+    capacity_ah = CAPACITY_AH * random.normal(1, 0.015, PACK_CELLS)
+    ohm = 2 * _OHMIC_OHM * random.normal(1, 0.05, PACK_CELLS)
+    soc = random.normal(0.93, 0.005, PACK_CELLS)
+    rows = []
+    for time_s in range(0, 10 * _DAY_S, _PACK_ROW_S):
+        hour, current_a = time_s % _DAY_S / 3600, 0.0
+        if 8 <= hour < 8.5 or 17 <= hour < 17.5:
+            current_a = random.uniform(0, 3)
+        elif hour >= 19 and soc.max() < 0.95:
+            current_a = -0.6
+        drawn_a = np.full(PACK_CELLS, current_a)
+        drawn_a[LEAKING_CELL - 1] += LEAK_A * (time_s >= 3 * _DAY_S)
+        soc -= drawn_a * _PACK_ROW_S / 3600 / capacity_ah
+        volts = np.array([open_circuit_v(one) for one in soc]) - ohm * current_a
+        volts = np.round(volts + random.normal(0, _NOISE_V, PACK_CELLS), 3)
+        rows.append([time_s, round(current_a, 3), round(volts.sum(), 3), 20.0, *volts])
+    return np.array(rows)

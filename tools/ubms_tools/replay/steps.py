@@ -1,6 +1,6 @@
 """The rows that a replay steps through: the log's own, or their means over so many seconds."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from ubms.frame import HIGHEST_C, HIGHEST_CELL_V, LOWEST_C, LOWEST_CELL_V, ROOM_
 from ubms.library.feed import PLAUSIBLE_C
 
 from ubms_tools.logs import Log
+from ubms_tools.logs.reader import LogStream
 
 SHORTEST_S, LONGEST_S = (
     0.001,
@@ -62,6 +63,14 @@ class Rows:
 
     def _columns(self) -> dict[str, np.ndarray]:
         return {name: one for name, one in vars(self).items() if one is not None}
+
+
+def parts_of(log: LogStream, advance: Callable[[int], None]) -> Iterator[Rows]:
+    """Yield a log's rows a part at a time, and tell `advance` how many have been dealt with."""
+    for chunk, dt_s in log.with_intervals():
+        for rows in Rows.of(chunk, dt_s).in_parts():
+            yield rows
+            advance(len(rows))
 
 
 def is_cell_voltage(volts: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ class Summary:
             socs = [100 * last[f"cell{number}_soc"] for number in range(1, self._cells + 1)]
             weakest = int(last["weakest_cell"])
             lines.append(
-                f"The weakest, with the least charge left, is cell {weakest} at {socs[weakest - 1]:.1f} %; "
+                f"Cell {weakest} has the least charge left, at {socs[weakest - 1]:.1f} %; "
                 f"the {self._cells} cells end between {min(socs):.1f} and {max(socs):.1f} %."
             )
         if self._bad_rows:

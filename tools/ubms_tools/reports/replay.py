@@ -13,7 +13,7 @@ from ubms_tools.reports.series import BUCKETS, band, line, peaks, time_axis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NAMED_CELLS = 8  # with more, only the weakest gets a colour and a name
+_NAMED_CELLS = 8  # with more, only the emptiest gets a colour and a name
 _PEAKED = ("current_a", "voltage_v", "error_v", "soc", "reference_soc", "warnings")  # their extremes are kept
 Series = dict[str, np.ndarray]
 
@@ -97,7 +97,13 @@ def _spread(axes: "Axes", x: np.ndarray, values: np.ndarray, weakest: int) -> No
     medians = np.ma.median(np.ma.masked_invalid(values), axis=1).filled(np.nan)
     others = dict(enumerate(values.T - medians, 1))
     line(
-        axes, x, others.pop(weakest), color="black", linewidth=1.5, zorder=3, label=f"cell {weakest}, weakest"
+        axes,
+        x,
+        others.pop(weakest),
+        color="black",
+        linewidth=1.5,
+        zorder=3,
+        label=f"cell {weakest}, emptiest",
     )
     for number, offset in others.items():
         if len(others) < _NAMED_CELLS:

@@ -156,12 +156,21 @@ def _add_sources(settings: dict, sources: list) -> None:
         if isinstance(source, dict) and source.get("type") == "sim":
             if len(sources) > 1:
                 raise ConfigError('sources[%d] is "sim", which must be the only source' % index)
-            sim = Section(source, "sources[0]", ("type", "soc", "seed"))
+            sim = Section(source, "sources[0]", ("type", "soc", "seed", "bad_cell"))
             settings["sim"] = {
                 "soc": sim.number("soc", 0.05, 0.95, 0.8),
                 "seed": sim.integer("seed", 0, 65535, 1),
             }
             _add_cell(settings)  # which the simulation is made of
+            bad = sim.section("bad_cell", ("cell", "leak_a", "extra_ohm", "lost_ah"), None)
+            if bad:
+                capacity_ah = settings["cell"].capacity_ah
+                settings["sim"]["bad_cell"] = {
+                    "cell": bad.integer("cell", 1, settings["cells"]),
+                    "leak_a": bad.number("leak_a", 0, capacity_ah / 10, 0),
+                    "extra_ohm": bad.number("extra_ohm", 0, 1, 0),
+                    "lost_ah": bad.number("lost_ah", 0, capacity_ah / 2, 0),
+                }
             settings["notes"].append("running a SIMULATED pack: nothing is measured, and no pin is driven")
             return
 

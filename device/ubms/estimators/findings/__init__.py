@@ -9,7 +9,6 @@ the current sensor cancel. The gauge's estimates for single cells carry those er
 
 from collections import namedtuple
 
-from micropython import const
 from ulab import numpy as np
 
 from ubms.estimators.findings import (
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
     from ubms.estimators.engine import State
     from ubms.numeric import Slices
 
-_UNKNOWN_S = const(86400)  # what a reset is taken to have lasted, without a clock
+UNKNOWN_S = 86400  # what a reset is taken to have lasted, without a clock
 _STEADY_SOC = (0.15, 0.97)  # outside these, sound cells differ in resistance and part quickly in voltage
 
 # sums and silent_s change with each frame. `last` is the last sample, and `timed` is false from a reset of
@@ -67,7 +66,7 @@ class FindingsObserver(Observer):
         )
         if "findings_cells" not in saved:
             return Own(samples.after(0.0), None, None, windows.EMPTY, True, learned)
-        sums = samples.after(saved.get("off_s", _UNKNOWN_S))
+        sums = samples.after(saved.get("off_s", UNKNOWN_S))
         return Own(sums, None, None, windows.EMPTY, "off_s" in saved, _restored(learned, saved))
 
     def step(self, own: Own, now: "State") -> "Own | Slices":
@@ -129,7 +128,7 @@ class FindingsObserver(Observer):
         yield
         belief = yield from charge.followed(learned.belief, reading, self.flatness)
         yield
-        leads = leaks.leads_of(belief, learned.marks, reading)
+        leads = leaks.leads_of(learned.belief, belief, learned.marks, reading)
         yield
         marks = yield from leaks.followed(learned.marks, belief, leads, reading, self.flatness, timed)
         yield

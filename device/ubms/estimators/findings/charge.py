@@ -51,6 +51,11 @@ def at(belief: Belief, depth: float) -> tuple:
     return belief.lead - belief.haste * depth, np.maximum(variance, 1e-8)
 
 
+def drift(belief: Belief, depth: float, elapsed_s: float) -> "Array":
+    """Return how far each cell may be from the belief after this time, without any sudden change."""
+    return np.sqrt(at(belief, depth)[1] + _LEAD_A_SECOND * elapsed_s) * SIGMAS
+
+
 def followed(belief: Belief, reading: "Reading", flatness: float) -> "Slices":
     """Return the belief after a window."""
     depth, elapsed_s, passed = 1 - reading.place.soc, reading.elapsed_s, reading.passed
@@ -61,11 +66,9 @@ def followed(belief: Belief, reading: "Reading", flatness: float) -> "Slices":
 
     # A cell that is outside its reading's bounds has changed, though on a flat curve they may be wrong.
     outside = np.maximum(abs(error) - within, 0.0)
-    changed = (
-        outside
-        * (outside > within * flatness + _SURPRISE)
-        * (passed / _STILL_SOC * min(_QUICK_S / elapsed_s, 1))
-    )
+    surprised = outside > within * flatness + _SURPRISE
+    changed = outside * surprised * (passed / _STILL_SOC * min(_QUICK_S / elapsed_s, 1))
+    outside = outside + within * surprised * (2 - 2 * flatness)
     lead_variance = belief.lead_variance + outside * outside + _LEAD_A_SECOND * elapsed_s
     haste_variance = belief.haste_variance + np.minimum(changed * changed, _MOST_CHANGE)
     haste_variance = haste_variance + _HASTE_A_CYCLE * passed

@@ -19,17 +19,19 @@ if TYPE_CHECKING:
 
 # In units of SOC.
 SOUND_A_SECOND = 0.0007 / 86400  # sound cells' self-discharge differs by less than 2 points a month
-LOST = 0.01  # a smaller loss raises nothing
+LOST = 0.008  # a smaller loss raises nothing
 _BELOW = const(0.005)  # the median, which a leaking cell must be
 _FORGOTTEN_A_SECOND = const(2e-8)  # of how full the pack has been: 5 points a month
 _PROVEN_A_SECOND = const(3.5e-8)  # of a fall in a discharge, which time alone bears out: 0.3 points a day
+_MOST_WOBBLE = const(0.06)  # so that no upset hides a fast leak
 _FAR = const(0.1)  # a lead so large is twice as poorly known, for its size
 _IN_USE = const(0.005)  # in a window
-_FIRST_FALL = const(0.015)
 
-_FALL_GROWS = const(3)  # times, at most, in one window
+_FALL_GROWS = const(1.5)  # times, at most, in one window
+_FLAT_LOST = const(0.7)  # how much more must be lost on a flat curve
 _MOST_HASTE = const(0.6)
-_BLEED_ERROR = const(0.35)  # a balancing current is worked out, not measured
+_MISREAD = const(0.3)  # the least share by which a lead may be out
+_CAUGHT_UP = const(1.5)  # times the lead that balancing has won, which it may have taken without any leak
 _SETTLED_S = const(21_600)  # after use, by when the belief has taken in all that the use did
 _LEAST_S = const(10_800)  # for which a cell must have been falling
 _TROUGH_S, _WOBBLE_S = 172_800, 864_000  # for which each is remembered
@@ -38,23 +40,23 @@ _TROUGH_S, _WOBBLE_S = 172_800, 864_000  # for which each is remembered
 # fallen     how far each lead is under its mark, and falling_s for how long it has been
 # spared     the lead that our balancing has given it meanwhile
 # unproven   the part of the fall that came in a discharge, and that a loss of capacity could explain
-# wobble     how far the lead has lately risen from its trough. No leak does that, so it shows the error
+# wobble     how far the lead has lately risen from its trough. No leak does that, so it is error
 Marks = namedtuple(
     "Marks", ("depth", "rested_s", "mark", "fallen", "falling_s", "spared", "unproven", "trough", "wobble")
 )
 
-# Each cell's lead at `depth`, and its sigma.
-Leads = namedtuple("Leads", ("depth", "lead", "sigma"))
+# Each cell's lead at `depth`, its sigma, and how far it could have drifted since the last window.
+Leads = namedtuple("Leads", ("depth", "lead", "sigma", "drift"))
 
 
 def start(none: "Array") -> Marks:
     return Marks(1.0, 0.0, none - 1.0, none, none, none, none, none + 1.0, none)
 
 
-def leads_of(belief: charge.Belief, marks: Marks, reading: "Reading") -> Leads:
+def leads_of(before: charge.Belief, belief: charge.Belief, marks: Marks, reading: "Reading") -> Leads:
     depth = min(marks.depth + reading.elapsed_s * _FORGOTTEN_A_SECOND, 1 - reading.place.soc)
     lead, variance = charge.at(belief, depth)
-    return Leads(depth, lead, np.sqrt(variance))
+    return Leads(depth, lead, np.sqrt(variance), charge.drift(before, depth, reading.elapsed_s))
 
 
 def far_error(lead: "Array", flatness: float) -> "Array":
@@ -69,11 +71,19 @@ def followed(
     lead, elapsed_s, deeper = leads.lead, reading.elapsed_s, leads.depth - marks.depth
     expected = reading.spared - belief.haste * deeper
     doubt = np.sqrt(abs(belief.haste_variance)) * (charge.SIGMAS * abs(deeper)) + elapsed_s * SOUND_A_SECOND
-    least = lead - np.maximum(leads.sigma, abs(lead) * flatness + far_error(lead, flatness))
+    trough = marks.trough + expected
+    trough = np.minimum(trough + (lead - trough) * min(elapsed_s / _TROUGH_S, 1), lead + leads.sigma)
+    wobble = np.maximum(marks.wobble / (1 + elapsed_s / _WOBBLE_S), lead - trough)
+    yield
+    error = abs(lead) * max(flatness, _MISREAD) + far_error(lead, flatness)
+    mark = np.maximum(
+        marks.mark + expected - doubt, lead - np.maximum(np.maximum(leads.sigma, wobble), error)
+    )
     yield
     # One fall, as when a cell is replaced, counts for little. A leak falls again and again.
-    most = marks.fallen * float(_FALL_GROWS) + _FIRST_FALL if timed else marks.fallen
-    mark = np.clip(marks.mark + expected - doubt, least, lead + most)
+    most = marks.fallen * _FALL_GROWS + leads.drift if timed else marks.fallen
+    jump = np.maximum(mark - lead - most, 0.0)
+    mark, wobble = mark - jump, np.minimum(np.maximum(wobble, jump * 2.0), _MOST_WOBBLE)
     fallen = np.maximum(mark - lead, 0.0)
     falling = fallen > 0.0
     unproven = marks.unproven - elapsed_s * _PROVEN_A_SECOND
@@ -84,21 +94,18 @@ def followed(
     elif rested_s < _SETTLED_S:
         unproven = unproven + fallen - marks.fallen
     unproven = np.clip(unproven, 0.0, _MOST_HASTE * below)
-    yield
-    trough = marks.trough + expected
-    trough = np.minimum(trough + (lead - trough) * min(elapsed_s / _TROUGH_S, 1), lead + leads.sigma)
-    wobble = np.maximum(marks.wobble / (1 + elapsed_s / _WOBBLE_S), lead - trough)
     falling_s, spared = (marks.falling_s + elapsed_s) * falling, (marks.spared + reading.spared) * falling
     return Marks(leads.depth, rested_s, mark, fallen, falling_s, spared, unproven, trough, wobble)
 
 
 def evidence(marks: Marks, leads: Leads, flatness: float) -> "Array":
     """Return how many times over each cell has lost enough to be called leaking."""
-    doubt = leads.sigma + marks.unproven + abs(marks.spared) * _BLEED_ERROR + far_error(marks.mark, flatness)
+    caught_up = np.maximum(marks.spared - marks.fallen, 0.0) * _CAUGHT_UP
+    doubt = leads.sigma + marks.unproven + caught_up + far_error(marks.mark, flatness)
     below = leads.lead + leads.sigma - marks.spared < -_BELOW
     # The warm end of a pack loses more than the cool one, so a loss must also stand out.
     quartile = sorted(marks.fallen.tolist())[3 * (len(doubt) - 1) // 4]
-    needed = marks.wobble + (LOST + 2 * quartile)
+    needed = marks.wobble * 0.5 + (LOST * (1 + _FLAT_LOST * flatness) + 2 * quartile)
     return (marks.fallen - doubt) / needed * below * (marks.falling_s > _LEAST_S)
 
 

@@ -10,7 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.numeric import Array
 
-_SIGMA_OF_MAD = const(1.48)
+_HALF_WITHIN = const(0.675)  # sigmas
+_THREE_QUARTERS_WITHIN = const(1.15)
 _USUAL_CELLS = const(6)  # what is usual in packs counts for as much as this many cells
 
 # A cell stands out if it is so many `sigmas` from the median, and at `least` so far. `usual` is the sigma of
@@ -25,13 +26,15 @@ def middle(values: "Array") -> float:
 
 def scatter(apart: "Array") -> float:
     """Return the standard deviation of the sound cells, given how far each cell is from the median."""
-    return _SIGMA_OF_MAD * sorted(abs(apart).tolist())[(len(apart) - 1) // 2]
+    sizes, last = sorted(abs(apart).tolist()), len(apart) - 1
+    return max(sizes[last // 2] / _HALF_WITHIN, sizes[3 * last // 4] / _THREE_QUARTERS_WITHIN)
 
 
 def bar(apart: "Array", rule: Rule) -> float:
     """Return how far from the median a cell must be to stand out."""
-    cells = len(apart)
+    cells = len(apart) - 2  # besides the median one, and the one that is judged
     variance = (cells * scatter(apart) ** 2 + _USUAL_CELLS * rule.usual**2) / (cells + _USUAL_CELLS)
+    variance *= 1 + 1 / (cells + 1)  # the median has an error of its own
     return max(rule.sigmas * sqrt(variance), rule.least)
 
 

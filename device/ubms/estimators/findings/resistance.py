@@ -67,7 +67,8 @@ def learned(known: Resistance, last: "Sample", sample: "Sample", used: "Array") 
     most = np.sqrt(total) * _OUTLIER_SIGMAS
     gain = known.variance * used / total
     share = known.share + gain * np.clip(error, -most, most)
-    variance = known.variance * (1.0 - gain * (abs(error) < most))  # an outlier makes nothing surer
+    # An outlier makes the share less sure. So a run of them is followed quickly, and one alone is not.
+    variance = known.variance * (used * (abs(error) > most) + 1.0 - gain)
     load = max(abs(last.current_a), abs(sample.current_a)) ** 2 - known.load_square
     return Resistance(drop, square, known.load_square + load * _LOAD_FOLLOWS, share, variance, known.past)
 

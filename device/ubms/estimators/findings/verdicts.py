@@ -18,7 +18,7 @@ _CONFIRMATIONS = const(2)  # further judgements that must agree before a finding
 _SIGMAS = const(3)  # that a size must be from zero
 _GONE = const(0.5)  # of the size that was needed to raise a finding
 _OVERDUE = const(4)  # times the wait that a leak's rate leads one to expect
-_TELLING = const(0.2)  # of a lead, that it must change by to give a rate
+_TELLING = const(0.3)  # of what a cell has lost, that it must lose again to give a rate
 _BENT = const(0.4)  # the haste that the bends of a wrong curve can make of a lead
 _LEAST_WAIT_S = const(172800)
 _LOW_DEPTH = const(0.6)  # a cell that is behind at full, but not here, is only larger than the rest
@@ -87,7 +87,7 @@ def of_leaks(found: list, marks: leaks.Marks, leads: leaks.Leads, flatness: floa
     for one in found:
         if one.kind == LEAK:
             index = one.index
-            telling = leaks.LOST + max(leads.sigma[index], abs(leads.lead[index]) * _TELLING)
+            telling = leaks.LOST + max(leads.sigma[index], one.fallen * _TELLING)
             leak = _leaking(one, marks.fallen[index], telling, evidence[index], elapsed_s)
             if leak:
                 result.append(leak)
@@ -105,7 +105,7 @@ def _leaking(one: Finding, fallen: float, telling: float, times: float, elapsed_
     rate, earlier, start, waited_s = one.size, one.earlier, one.fallen, one.waited_s + elapsed_s
     lost = fallen - start
     # On a flat curve a loss shows in lumps, so a rate is taken over a fair part of the leak's life.
-    if lost > telling and (waited_s > one.age_s / 4 or lost > 3 * telling):
+    if lost > telling and (waited_s > one.age_s / 4 or lost > 2.5 * telling):
         rate, earlier, start, waited_s = lost / waited_s + leaks.SOUND_A_SECOND, rate, fallen, 0.0
     elif lost <= telling and waited_s > _LEAST_WAIT_S:
         slowest = min(rate, start / max(one.age_s - one.waited_s, 1))

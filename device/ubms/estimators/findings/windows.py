@@ -94,11 +94,11 @@ def read(window: Window, cell: "Cell", flat: float, before: Place, known: resist
     place = Place(min(max(before.soc - drawn, ends[0]), ends[1]), side)
     yield
 
-    own_drop_v = known.share * (pack_ohm * current_a)
-    apart_v = window.apart_v / (window.weights + 1e-9) + own_drop_v
+    apart_v = window.apart_v / (window.weights + 1e-9) + known.share * (pack_ohm * current_a)
     noise_v = max(_CHANNEL_V, _NOISE_SIGMAS * sqrt(window.noise) / window.weight)
     bent_v = np.minimum(abs(apart_v) * (_OF_SLOPE + _OF_FLAT_SLOPE * flat), 2 * curve_v)
-    error_v = bent_v + abs(own_drop_v) * _OF_OWN_DROP + (noise_v + _OF_PACK_DROP * drop_v)
+    own_error_v = (abs(known.share) * _OF_OWN_DROP + np.sqrt(known.variance)) * abs(pack_ohm * current_a)
+    error_v = bent_v + own_error_v + (noise_v + _OF_PACK_DROP * drop_v)
     yield
     low = np.minimum(*[cell.soc_at(apart_v - error_v + ends_v[k]) - ends[k] for k in (0, 1)])
     yield

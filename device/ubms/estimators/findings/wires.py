@@ -43,16 +43,14 @@ def followed(wires: Wires, sample: "Sample", silent_s: "Array | None", telling: 
     odd = moved_v * 0.0
     if silent_s is not None and round(np.sum(silent_s >= SAMPLE_S)) <= min(_FEW, len(odd) - 1):
         odd = 1.0 - sample.heard
+    # Cells that come back to the others, as after a full charge, have not moved away.
+    away_v = np.minimum(abs(moved_v), abs(sample.apart_v) * 2.0)
     high, low = int(np.argmax(moved_v)), int(np.argmin(moved_v))
-    # Cells that come back to the others, as after a full charge, have not moved in this sense.
-    up_v, down_v = min(moved_v[high], 2 * sample.apart_v[high]), -max(moved_v[low], 2 * sample.apart_v[low])
-    opposed = (
-        abs(high - low) == 1
-        and min(up_v, down_v) > _ODD_V
-        and abs(up_v - down_v) < _UNEQUAL * (up_v + down_v)
-    )
-    if opposed and (telling or wires.doubt[high] >= LASTING):
+    up_v, down_v = away_v[high], away_v[low]
+    equal = abs(up_v - down_v) < _UNEQUAL * (up_v + down_v)
+    if telling and abs(high - low) == 1 and equal and min(up_v, down_v) > _ODD_V:
         odd[high] = odd[low] = 1.0
+    odd = np.maximum(odd, (away_v * (wires.doubt >= LASTING) > _ODD_V) * 1.0)
     doubt = np.clip(wires.doubt + odd * 2.0 - 1.0, 0.0, 3.0 * LASTING)
     used = sample.heard * (doubt < 0.5)
     return Wires(wires.usual_v + moved_v * used * _FOLLOWS, doubt), used

@@ -86,7 +86,7 @@ def _low_capacity(own_ah: float, others_ah: float) -> dict:
 def _low_charge(gain_ah: float) -> dict:
     return {
         "gain_ah": gain_ah,
-        "text": "is out of balance, and balancing would give back up to %.2f Ah" % gain_ah,
+        "text": "is out of balance, and balancing would give back about %.2f Ah" % gain_ah,
         "advice": "Let the balancer work at full charge for longer, or charge this cell alone.",
     }
 
