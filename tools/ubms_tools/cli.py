@@ -18,6 +18,7 @@ COMMANDS = {
     "board": "start a virtual board and print its port",
     "deploy": "copy the application to a board and start it",
     "monitor": "watch and record a running board",
+    "history": "fetch what a board has recorded, as a log",
     "sample": "write simulated logs to try fit, replay and diagnose on",
     "convert": "turn a tester's or a logger's export into a plain log",
     "replay": "run the estimators over a log",

@@ -50,8 +50,8 @@ def estimate(app: Application, settings: dict, store: "Files | None" = None) -> 
     )
     estimation = app.snapshots.estimation = Estimation(engine, app.sampler, settings["initial_soc"])
     yield
+    settings["bearable_saves_per_day"] = wear.saves_per_day(settings["folder"])
     if not settings["sim"]:
-        settings["bearable_saves_per_day"] = wear.saves_per_day(settings["folder"])
         app.protection.writes_per_day = _JOURNAL_SHARE * settings["bearable_saves_per_day"]
     context = services.Context(
         app.snapshots, settings, Files(settings["folder"]) if store is None else store, {}

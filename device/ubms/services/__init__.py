@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 NAMES = (
     "charger",
     "inverter",
+    "history",  # ahead of storage, whose share of the flash's wear it may cut
     "storage",
     "telemetry",
     "network",

@@ -1,0 +1,179 @@
+"""The history as a log, as a table of days, and as the points of the page's charts.
+
+Each function yields bytes, or None for a slice that made none. The desktop runs them too, on a board's files.
+"""
+
+import json
+
+from micropython import const
+
+from ubms.services.history import dates, lines
+from ubms.services.history.summary import Summary, label
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import Any, TypeAlias
+
+    from ubms.services.history.ring import Ring
+
+    Pieces: TypeAlias = Iterator[bytes | None]
+
+_POINTS = const(300)  # of a chart
+_LONGEST_H = const(744)
+_UNKNOWN_HOLE_MS = const(3_600_000)  # how long the board is taken to have been off, without dates
+
+
+def routes(rows: "Ring", days: "Ring") -> "dict[str, Callable[[dict], Pieces]]":
+    return {
+        "/history.csv": lambda query: log(rows),
+        "/days.csv": lambda query: table_of_days(days),
+        "/history.json": lambda query: chart(rows, hours(query)),
+        "/days.json": lambda query: chart_of_days(days),
+    }
+
+
+def hours(query: dict) -> int:
+    text = query.get("hours", "24")
+    if not (text.isdigit() and 1 <= int(text) <= _LONGEST_H):
+        raise ValueError("hours must be a whole number from 1 to %d" % _LONGEST_H)
+    return int(text)
+
+
+def log(rows: "Ring", cells: int = 0) -> "Pieces":
+    """Yield a plain log of the rows that have so many `cells`, by default as many as the last."""
+    cells = cells or (yield from _last_cells(rows, lines.row_of))
+    yield _header("time_s,date,current_a,voltage_v,temperature_c", cells, "board_soc,events")
+    time_ms, last, in_hole = 0, None, False
+    for row in records(rows, lines.row_of):
+        if not row or len(row.cells) != cells:
+            in_hole = True
+            yield None
+            continue
+        if last and in_hole:  # a row with only a time tells that the current since the last is unknown
+            time_ms += _hole_ms(last, row)
+            yield _csv([_seconds(time_ms)] + [""] * (cells + 6))
+        time_ms += row.span_ms if last else 0
+        last, in_hole = row, False
+        measured = [
+            _number(row.current_a),
+            _volts(min(row.cells) and sum(row.cells)),
+            _number(row.temperature_c),
+        ]
+        rest = [_number(row.soc), "; ".join(map(label, row.events))]
+        yield _csv(
+            [_seconds(time_ms), dates.text(row.date_s)] + measured + list(map(_volts, row.cells)) + rest
+        )
+
+
+def table_of_days(days: "Ring", cells: int = 0) -> "Pieces":
+    """A day with another number of `cells` has none of their voltages."""
+    cells = cells or (yield from _last_cells(days, lines.day_of))
+    ranges = ",".join("lowest_%s,mean_%s,highest_%s" % (name, name, name) for name in lines.QUANTITIES)
+    yield _header("date,running_h,discharged_ah,charged_ah," + ranges, cells, "trips,events")
+    for day in records(days, lines.day_of):
+        if day:
+            numbers = [day.span_ms / 3.6e6, day.discharged_ah, day.charged_ah]
+            numbers += [value for three in day.ranges for value in three or (None,) * 3]
+            volts = map(_volts, day.cells if len(day.cells) == cells else [0] * cells)
+            fields = [dates.text(day.date_s)[:10]] + list(map(_number, numbers)) + list(volts)
+            yield _csv(fields + [str(day.trips), day.labels])
+
+
+def chart(rows: "Ring", hours: int) -> "Pieces":
+    """Yield a JSON list of lists, the newest first, that reach back at least so many `hours` of running.
+
+    Each holds points, holes as {}, trips and findings, in their order.
+    """
+    wanted_ms, before = hours * 3_600_000, b"[["
+    step_ms = wanted_ms // _POINTS
+    for part in reversed(rows.parts()):
+        if wanted_ms <= 0:
+            break
+        summary = Summary()
+        for found in part:
+            items: list[dict] = []
+            for row in map(lines.row_of, found):
+                if row:
+                    summary.add(row)
+                    wanted_ms -= row.span_ms
+                if summary.span_ms >= (step_ms if row else 1):
+                    items.append(_point(summary.result()))
+                    summary = Summary()
+                items += row.events if row else [{}]
+            for item in items:
+                yield before + json.dumps(item).encode()
+                before = b","
+            yield None
+        if summary.span_ms:
+            yield before + json.dumps(_point(summary.result())).encode()
+            before = b","
+        before = b"],[" if before == b"," else before
+    yield b"[]" if before == b"[[" else b"]]"
+
+
+def chart_of_days(days: "Ring") -> "Pieces":
+    """As `chart`. A day that has trips or findings has `trips` and `events`."""
+    yield b"[[{}"
+    last_s = None
+    for day in records(days, lines.day_of):
+        if day:
+            point = _point(day)
+            if day.trips or day.labels:
+                point.update(trips=day.trips, events=day.labels)
+            is_after_hole = day.date_s and last_s and day.date_s - last_s > 2 * 86400
+            last_s = day.date_s
+            yield (b",{}," if is_after_hole else b",") + json.dumps(point).encode()
+    yield b"]]"
+
+
+def records(ring: "Ring", decode: "Callable[[bytes], Any]") -> "Iterator[Any]":
+    """Yield each row or day, oldest first, and None for a hole."""
+    for part in ring.parts():
+        for found in part:
+            yield from map(decode, found)
+
+
+def _last_cells(ring: "Ring", decode: "Callable[[bytes], Any]") -> "Any":
+    for part in reversed(ring.parts()):
+        cells = 0
+        for found in part:
+            for record in map(decode, found):
+                cells = len(record.cells) if record else cells
+            yield None
+        if cells:
+            return cells
+    return 0
+
+
+def _hole_ms(last: lines.Row, row: lines.Row) -> int:
+    if last.date_s and row.date_s and row.date_s >= last.date_s:
+        return max((row.date_s - last.date_s) * 1000 - row.span_ms, 1)
+    return _UNKNOWN_HOLE_MS
+
+
+def _point(period: lines.Period) -> dict:
+    point: dict = {"date_s": period.date_s, "span_s": period.span_ms / 1000}
+    for name, three in zip(lines.QUANTITIES, period.ranges):
+        point[name] = three and [round(value, 4) for value in three]
+    return point
+
+
+def _header(before: str, cells: int, after: str) -> bytes:
+    return _csv([before] + ["cell%d_v" % (index + 1) for index in range(cells)] + [after])
+
+
+def _csv(fields: "list[str]") -> bytes:
+    return (",".join(fields) + "\n").encode()
+
+
+def _seconds(time_ms: int) -> str:
+    return "%d.%03d" % divmod(time_ms, 1000)
+
+
+def _volts(counts: int) -> str:
+    return "%d.%04d" % divmod(counts, lines.COUNTS_A_VOLT) if counts else ""
+
+
+def _number(value: "float | None") -> str:
+    return "" if value is None else "%.6g" % value
