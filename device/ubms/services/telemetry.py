@@ -77,7 +77,8 @@ class Telemetry(Service):
                 return  # the REPL has had its say in the middle of this line
 
     def report(self) -> dict:
-        return {"telemetry": {"lines": self.lines, "blocked": self.blocked}}
+        sending = {"lines": self.lines, "blocked": self.blocked}
+        return {"telemetry": sending, "telemetry_interval_s": self.period_ms / 1000}
 
     def _line(self) -> "Slices":
         now = yield from self.snapshots.taking(self.period_ms // 2)

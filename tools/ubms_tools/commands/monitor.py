@@ -3,6 +3,8 @@
 import argparse
 import json
 import math
+import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -11,14 +13,17 @@ from rich.console import Console
 from rich.live import Live
 
 from ubms_tools.board.deploy import deploy
-from ubms_tools.board.link.discovery import VIRTUAL, add_port_argument, resolve_port
+from ubms_tools.board.link.discovery import VIRTUAL, add_port_argument, lasting_name, resolve_port
 from ubms_tools.board.link.status import Status
 from ubms_tools.board.monitor import Reading, view, watch
+from ubms_tools.board.monitor.errands import Errands
 from ubms_tools.board.monitor.mqtt import address
 from ubms_tools.board.monitor.mqtt.publisher import Publisher
 from ubms_tools.board.monitor.recorder import Recorder
 from ubms_tools.board.monitor.web.history import History
 from ubms_tools.board.monitor.web.server import Server
+from ubms_tools.board.monitor.web.site import PASSWORD_VARIABLE
+from ubms_tools.board.virtual.install import cache_folder
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
 
@@ -29,7 +34,7 @@ _LOOPBACK = "127.0.0.1"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(parser)
-    parser.add_argument("--record", type=Path, metavar="CSV", help="write a new log, which replay reads")
+    parser.add_argument("--record", type=Path, metavar="CSV", help="write a log for replay, or go on in one")
     parser.add_argument("--json", action="store_true", help="print each status as a line of JSON instead")
     parser.add_argument(
         "--interval", type=seconds, default=0.5, metavar="S", help="time between readings (default: 0.5)"
@@ -41,7 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="end after this long (default: at Ctrl-C)",
     )
-    parser.add_argument("--web", type=tcp_port, metavar="PORT", help="serve a live page on this TCP port")
+    parser.add_argument(
+        "--web",
+        type=tcp_port,
+        metavar="PORT",
+        help=f"serve a live page on this TCP port; {PASSWORD_VARIABLE} lets it clear a latch",
+    )
     parser.add_argument(
         "--web-host",
         metavar="ADDRESS",
@@ -71,32 +81,35 @@ def seconds(text: str) -> float:
 def run(args: argparse.Namespace) -> None:
     console = Console()
     heard = False
+    history, errands = History(args.interval), Errands()
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         recorder = stack.enter_context(closing(Recorder(args.record))) if args.record else None
-        listeners, page = _listeners(args, stack)
+        listeners, page = _listeners(args, history, errands, stack)
         port = stack.enter_context(resolve_port(args.port))
         if args.port == VIRTUAL:  # a new board has nothing to watch
             deploy(port, {})
+        elif page:
+            history.keep_in(cache_folder() / "monitor" / re.sub(r"\W", "_", lasting_name(port)))
         if console.is_terminal and not console.is_dumb_terminal and not args.json:
             show = stack.enter_context(_screen(console, f"{port}   {page}".rstrip(), recorder))
         else:
             show = _lines(args.json)
-        for reading in stack.enter_context(closing(watch(port, args.interval))):
+        for reading in stack.enter_context(closing(watch(port, args.interval, errands, args.duration))):
             if recorder:
                 recorder.add(reading)
             for listener in listeners:
                 listener(reading)
             show(reading)
             heard = heard or reading.status is not None
-            if reading.time_s >= args.duration:
-                break
     if not heard:
         raise UserError("the board gave no status")
     if recorder:
         note(f"Recorded {recorder.rows} rows to {recorder.path}" if recorder.rows else "Nothing to record")
 
 
-def _listeners(args: argparse.Namespace, stack: ExitStack) -> tuple[list[Show], str]:
+def _listeners(
+    args: argparse.Namespace, history: History, errands: Errands, stack: ExitStack
+) -> tuple[list[Show], str]:
     """Start what the flags ask for, and return it with the page's address, if there is one."""
     if args.web_host and args.web is None:
         raise UserError("--web-host needs --web PORT")
@@ -108,8 +121,8 @@ def _listeners(args: argparse.Namespace, stack: ExitStack) -> tuple[list[Show], 
         publisher = Publisher(address.parse(args.mqtt), args.mqtt_ca, args.interval)
         listeners.append(stack.enter_context(closing(publisher)).add)
     if args.web is not None:
-        history = History(args.interval)
-        server = stack.enter_context(closing(Server(args.web_host or _LOOPBACK, args.web, history)))
+        host, password = args.web_host or _LOOPBACK, os.environ.get(PASSWORD_VARIABLE, "")
+        server = stack.enter_context(closing(Server(host, args.web, history, errands, password)))
         listeners.append(history.add)
         page = server.url
         note(

@@ -106,8 +106,6 @@ def test_a_gap_is_recorded_as_unknown_current_and_a_bad_cell_as_empty(status, tm
             before, gap, after = csv.DictReader(file)
     assert (gap["time_s"], gap["current_a"], after["cell2_v"]) == ("8.999", "", "")
     assert before["current_a"] == after["current_a"] != ""
-    with pytest.raises(UserError, match="exists"):
-        Recorder(path)
 
 
 @pytest.mark.parametrize("cells", [1, 16, 96])

@@ -28,7 +28,7 @@ def test_it_shows_everywhere_and_is_no_trip_of_ours(tmp_path, kind, way):
         for heard in (status, line):
             assert (heard["bms_off"], offered_a(heard, way)) == ([way], 0)
             assert offered_a(heard, OTHER[way]) > 0
-            assert ("fault", f"The pack's own BMS has turned {way} off") in words.alerts(heard)
+            assert ("fault", f"The pack's own BMS has turned {way} off", "", None) in words.alerts(heard)
             state = values(PACK, heard, True)
             assert (state[f"{way}_allowed"], state[f"{OTHER[way]}_allowed"]) == ("OFF", "ON")
             assert (state["fault"], state[f"{way}_limit"]) == ("ON", 0)

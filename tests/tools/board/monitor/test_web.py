@@ -86,7 +86,7 @@ def test_a_nan_from_the_board_does_not_spoil_the_json(server, status):
 
 
 def test_it_serves_its_own_files_and_takes_nothing_in(server):
-    assert [ask(server, path)[0] for path in ("/", "/page.js", "/plotly.min.js")] == [200] * 3
+    assert [ask(server, path)[0] for path in ("/", "/page.js", "/words.json")] == [200] * 3
     assert [ask(server, path)[0] for path in ("/../server.py", "/server.py", "/data?count=x")] == [
         404,
         404,

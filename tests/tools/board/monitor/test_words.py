@@ -8,11 +8,21 @@ def test_every_fault_has_plain_words():
     assert set(faults.names(-1)) == set(words.FAULTS)
 
 
-def test_a_fault_names_its_cell_and_value(tmp_path):
+def test_a_fault_tells_its_cell_both_its_values_the_limit_and_what_to_do(tmp_path):
     with installed(tmp_path, wired()) as bms:
         bms.pack.shown_v = {2: 4.4}
-        first, *_ = words.alerts(bms.run(3))
-    assert first == ("fault", "A cell's voltage is too high (cell 3 at 4.400 V)")
+        bms.run(3)
+        bms.pack.shown_v = {2: 4.3}
+        status = bms.run(0.5)
+    first, *_ = words.alerts(status, [cell["voltage_v"] for cell in status["cells"]])
+    assert (first.text, first.cell) == ("A cell's voltage is too high (cell 3 tripped at 4.400 V)", 3)
+    assert first.more == (
+        "The limit is 4.250 V, and it is now at 4.300 V. Lower the charger's voltage, "
+        "or let the cells balance. It ends after 1 s more with its cause gone."
+    )
+    screen = view.render("ubms", "", status, 200, 24).plain
+    assert first.text in screen and "Lower the charger's voltage" in screen
+    assert [line.split()[0] for line in screen.splitlines() if line.endswith("tripped")] == ["3"]
 
 
 def test_warnings_and_a_bms_reach_the_page_and_the_terminal(status_with):

@@ -36,6 +36,11 @@ def resolve_port(port: str | None) -> Iterator[str]:
         yield _only_port() if port is None else port
 
 
+def lasting_name(port: str) -> str:
+    """Return what tells this board from others, wherever it is plugged in."""
+    return _usb_ports().get(port) or port
+
+
 def follow_port(port: str) -> Callable[[], str]:
     """Return a function for the board's present port: a USB port may get a new name when plugged in again."""
     serial_number = _usb_ports().get(port)

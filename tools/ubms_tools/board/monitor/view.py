@@ -1,9 +1,10 @@
 """Lays a status out for a terminal of a given size. Telemetry has fewer fields; those are left out."""
 
 import math
+import textwrap
 
 from rich.text import Text
-from ubms.snapshot.words import bms_off
+from ubms.snapshot.words import alerts, bms_off
 
 from ubms_tools.board.link.status import Status
 
@@ -18,8 +19,9 @@ _COLUMNS = (
     ("Ah", "capacity_ah", 1, 2),
     ("SOH %", "soh", 100, 0),
 )
-_MARKS = {"bad": "bold red", "bleeding": "cyan", "weakest": "yellow", "": ""}
-_SIGNS = {"bad": "!", "bleeding": "~", "weakest": "*", "": " "}
+_MARKS = {"bad": "bold red", "tripped": "bold red", "suspect": "yellow", "bleeding": "cyan", "": ""}
+_SIGNS = {"bad": "!", "tripped": "!", "suspect": "*", "bleeding": "~", "": " "}
+_LEVELS = {"fault": "red", "finding": "yellow"}
 _BAR_WIDTH = 6
 _GRID_WIDTH = 13
 _ALARM = "bold white on red"
@@ -32,6 +34,8 @@ def render(title: str, problem: str, status: Status | None, width: int, height: 
         lines += Text(f"NO DATA: {problem}", _ALARM).divide(range(width, len(problem) + 9, width))
     if status:
         body = _summary(status)
+        fewest_rows = 1 + math.ceil(len(status["cells"]) / max(width // _GRID_WIDTH, 1))
+        body += _explained(status, width)[: max(height - len(lines) - len(body) - fewest_rows, 0)]
         body += _cells(status, width, height - len(lines) - len(body))
         for line in body if problem else ():
             line.stylize("dim")
@@ -96,6 +100,18 @@ def _summary(status: Status) -> list[Text]:
     return lines
 
 
+def _explained(status: Status, width: int) -> list[Text]:
+    """Each fault and finding, in the page's words."""
+    return [
+        Text(line, _LEVELS[alert.level])
+        for alert in alerts(status, [cell["voltage_v"] for cell in status["cells"]])
+        if alert.level in _LEVELS
+        for line in textwrap.wrap(
+            f"{alert.text.rstrip('.')}. {alert.more}", max(width, 20), subsequent_indent="  "
+        )
+    ]
+
+
 def _pack(status: Status) -> list[Text]:
     filled = round(_BAR_WIDTH * min(max(status["soc"], 0), 1))
     soc = _line(
@@ -137,9 +153,10 @@ def _output(status: Status, way: str) -> list[str | tuple[str, str]]:
 def _mark(status: Status, number: int) -> str:
     if number in status.get("bad_cells", ()) or status["cells"][number - 1]["voltage_v"] is None:
         return "bad"
-    if number in status.get("balancing", ()):
-        return "bleeding"
-    return "weakest" if number == status.get("weakest_cell") and len(status["cells"]) > 1 else ""
+    for mark, key in (("tripped", "fault_details"), ("suspect", "findings")):
+        if any(each["cell"] == number for each in status.get(key, ())):
+            return mark
+    return "bleeding" if number in status.get("balancing", ()) else ""
 
 
 def _cells(status: Status, width: int, height: int) -> list[Text]:
@@ -164,7 +181,7 @@ def _grid(status: Status, width: int, height: int) -> list[Text]:
     numbers = list(range(1, len(cells) + 1))
     columns = max(width // _GRID_WIDTH, 1)
     room = columns * max(height - 1, 1)
-    heading = "Cell, V, SOC %  * weakest  ~ bleeding  ! bad"
+    heading = "Cell, V, SOC %  * suspect  ~ bleeding  ! fault"
     if len(cells) > room:
         middle = sum(cell["soc"] for cell in cells) / len(cells)
         numbers.sort(key=lambda number: (not _mark(status, number), -abs(cells[number - 1]["soc"] - middle)))

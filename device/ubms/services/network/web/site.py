@@ -113,6 +113,9 @@ class Site:
         if not now.columns:
             now.pack.update(snapshot.BLANKS)
         yield None
+        if "alerts" in query:  # the page's, so that it need not know the words
+            now.pack["alerts"] = words.listed(now.pack, dict(now.columns).get("voltage_v", ()))
+            yield None
         text = b"{"
         for name, value in now.pack.items():
             text += _json(name) + b":" + _json(value) + b","

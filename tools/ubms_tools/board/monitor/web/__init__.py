@@ -1,1 +1,4 @@
-"""The dashboard: `history` keeps what the board said, `server` hands it out, and `static` is the page."""
+"""Serves the board's own page from this computer.
+
+`history` keeps what the board said, `site` answers as a board would, and `server` speaks HTTP.
+"""

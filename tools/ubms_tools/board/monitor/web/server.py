@@ -1,32 +1,32 @@
-"""Serves the page and its data. Nothing that it takes in reaches the board."""
+"""Speaks HTTP for the site."""
 
 import ipaddress
-import json
 import socket
 import threading
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from importlib.util import find_spec
-from pathlib import Path
 from socketserver import TCPServer
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
+from ubms_tools.board.monitor.errands import Errands
 from ubms_tools.board.monitor.web.history import History
+from ubms_tools.board.monitor.web.site import Reply, Site, refusal
 from ubms_tools.errors import UserError
 
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-# The browser may load from this server alone. The charts set styles of their own.
-_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; base-uri 'none'"
-_CHARTS = "/plotly.min.js"
+# The browser may load from this server alone.
+_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
+_LONGEST_PASSWORD = 256
 
 
 class Server(ThreadingHTTPServer):
     """It serves from the moment that it is made."""
 
-    def __init__(self, host: str, port: int, history: History) -> None:
+    def __init__(
+        self, host: str, port: int, history: History, errands: Errands | None = None, password: str = ""
+    ) -> None:
         self.history = history
-        self.files = _files()
+        self.site = Site(history, errands or Errands(), password)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             super().__init__((host, port), _Handler)
@@ -51,36 +51,39 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         path, _, query = self.path.partition("?")
-        if self.server.private and not _names_this_computer(self.headers.get("Host", "")):
-            # Another site could otherwise point its own name here, and read the pack's data.
-            self.send_error(HTTPStatus.FORBIDDEN, "Open this page as localhost, or start it with --web-host")
-        elif path == "/data":
-            self._send_data({key: values[0] for key, values in parse_qs(query).items()})
-        elif file := self.server.files.get(path):
-            self._send(
-                file.read_bytes(), _TYPES[file.suffix], "max-age=86400" if path == _CHARTS else "no-store"
-            )
+        self._send(self._foreign() or self.server.site.get(path, dict(parse_qsl(query))))
+
+    def do_POST(self) -> None:
+        length, origin = self.headers.get("Content-Length", "0"), self.headers.get("Origin")
+        if self.path != "/clear":
+            reply = refusal(HTTPStatus.NOT_IMPLEMENTED, "Only /clear takes a POST.")
+        elif not (length.isdecimal() and len(length) < 9 and int(length) <= _LONGEST_PASSWORD):
+            reply = refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, "The body is too long.")
         else:
-            self.send_error(HTTPStatus.NOT_FOUND)
+            guess = self.rfile.read(int(length))
+            if origin and origin.partition("://")[2].lower() != self.headers.get("Host", "").lower():
+                reply = refusal(HTTPStatus.FORBIDDEN, "Only the monitor's own page may clear a fault.")
+            else:
+                reply = self._foreign() or self.server.site.clear(guess)
+        self._send(reply)
 
-    def _send_data(self, query: dict[str, str]) -> None:
-        try:
-            count = int(query.get("count", "0"))
-        except ValueError:
-            self.send_error(HTTPStatus.BAD_REQUEST, "count must be a whole number")
-            return
-        data = self.server.history.since(query.get("run", ""), min(count, 2**31))
-        self._send(json.dumps(data).encode(), "application/json", "no-store")
+    def _foreign(self) -> Reply | None:
+        """Another site could otherwise point its own name here, and read the pack's data."""
+        if self.server.private and not _names_this_computer(self.headers.get("Host", "")):
+            return refusal(HTTPStatus.FORBIDDEN, "Open this page as localhost, or start it with --web-host")
+        return None
 
-    def _send(self, body: bytes, kind: str, caching: str) -> None:
-        self.send_response(HTTPStatus.OK)
-        self.send_header("Content-Type", f"{kind}; charset=utf-8")
-        self.send_header("Content-Length", str(len(body)))
-        self.send_header("Cache-Control", caching)
+    def _send(self, reply: Reply) -> None:
+        self.send_response(reply.status)
+        self.send_header("Content-Type", f"{reply.kind}; charset=utf-8")
+        self.send_header("Content-Length", str(len(reply.body)))
+        self.send_header("Cache-Control", "no-store")
         self.send_header("Content-Security-Policy", _POLICY)
         self.send_header("X-Content-Type-Options", "nosniff")
+        for name, value in reply.headers:
+            self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(body)
+        self.wfile.write(reply.body)
 
     def handle(self) -> None:
         try:
@@ -98,15 +101,3 @@ def _names_this_computer(host: str) -> bool:
         return name == "localhost" or ipaddress.ip_address(name).is_loopback
     except ValueError:
         return False
-
-
-def _files() -> dict[str, Path]:
-    static = Path(__file__).with_name("static")
-    plotly = find_spec("plotly")  # importing it would take a second
-    if not (plotly and plotly.origin):
-        raise UserError("the page's charts need the package plotly: install ubms again")
-    files = {f"/{path.name}": path for path in static.iterdir() if path.suffix in _TYPES}
-    return files | {
-        "/": static / "index.html",
-        _CHARTS: Path(plotly.origin).with_name("package_data") / _CHARTS[1:],
-    }
