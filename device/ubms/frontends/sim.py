@@ -76,7 +76,9 @@ class SimulatedPack(FrontEnd):
         if self.stepped_ms is None:
             self._step(now_ms, 0.0)
         at = self.seed % _NOISE_SAMPLES
-        self.cell_v = np.floor(self.true_mv + self.noise_mv[at : at + self.cells]) / 1000
+        cell_v = np.floor(self.true_mv + self.noise_mv[at : at + self.cells])
+        cell_v /= 1000  # in place, since this is done in every tick
+        self.cell_v = cell_v
         elapsed_ms = (now_ms - (self.stepped_ms or 0)) & TICKS
         if elapsed_ms >= _STEP_MS:
             self._step(now_ms, min(elapsed_ms / 1000, 5))  # a sleeping host must not drain the pack
@@ -87,7 +89,10 @@ class SimulatedPack(FrontEnd):
         """Advance the cells under the load so far, then choose the next load."""
         cell = self.cell
         soc, carry, side, branch_a = self.state
-        gained = (self.bleeding + self.leak_a + self.load_a) * (-dt_s / 3600) / self.capacity_ah
+        gained = self.bleeding + self.load_a
+        gained += self.leak_a
+        gained *= -dt_s / 3600
+        gained /= self.capacity_ah
         soc, carry = add(soc, carry, gained)
         side = np.clip(side + gained * cell.hysteresis_rate, -1.0, 1.0)
         branch_a = relax(branch_a, cell.tau_s, self.load_a, dt_s)
@@ -98,12 +103,15 @@ class SimulatedPack(FrontEnd):
         lowest_v, highest_v = self.limits["cell_min_v"], self.limits["cell_max_v"]
         for _ in range(_BACK_OFFS):  # like a load or a charger with a voltage limit
             drop_v = cell.drop_v(soc, self.table, cell.drive(load_a, branch_a))
-            cell_v = rest_v - self.resistance * drop_v - self.extra_ohm * load_a
+            drop_v *= self.resistance
+            drop_v += self.extra_ohm * load_a
+            cell_v = rest_v - drop_v
             self.load_a = load_a
             if np.min(cell_v) > lowest_v if load_a > 0 else np.max(cell_v) < highest_v:
                 break
             load_a /= 4
-        self.true_mv = cell_v * 1000
+        cell_v *= 1000
+        self.true_mv = cell_v
 
     def demand_a(self, dt_s: float) -> float:
         """Return what the load asks for: pulses of 1 to 9 s, down to 20 % and then back up to 90 %."""

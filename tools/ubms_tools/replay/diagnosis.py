@@ -48,7 +48,7 @@ class Diagnosis:
             if dt_s < 0:  # time starts again, after a pause of unknown length
                 dt_s = gap_s = float(UNKNOWN_S)
             self._feed.take(dt_s, amps, volts, celsius, gap_s)
-            own = self._feed.state.findings
+            own = self._feed.state.findings.watch
             if own.learned.found is not self._found:
                 self._found = own.learned.found
                 self._note(time_s, self._observer.report(self._feed.state, (True, True))["findings"])

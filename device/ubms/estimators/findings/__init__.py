@@ -9,6 +9,7 @@ the current sensor cancel. The gauge's estimates for single cells carry those er
 
 from collections import namedtuple
 
+from micropython import const
 from ulab import numpy as np
 
 from ubms.estimators.findings import (
@@ -33,11 +34,14 @@ if TYPE_CHECKING:
     from ubms.numeric import Slices
 
 UNKNOWN_S = 86400  # what a reset is taken to have lasted, without a clock
+_LOOK_S = const(0.95)
 _STEADY_SOC = (0.15, 0.97)  # outside these, sound cells differ in resistance and part quickly in voltage
 
-# sums and silent_s change with each frame. `last` is the last sample, and `timed` is false from a reset of
-# unknown length until the next window ends.
-Own = namedtuple("Own", ("sums", "silent_s", "last", "window", "timed", "learned"))
+# Only one frame in each second is looked at, so that the others make no array. This is what has passed since.
+Own = namedtuple("Own", ("elapsed_s", "drawn_as", "dt_s", "watch"))
+
+# `last` is the last sample, and `timed` is false from a reset of unknown length until the next window ends.
+Watch = namedtuple("Watch", ("sums", "last", "window", "timed", "learned"))
 
 # All that outlasts a reset.
 Learned = namedtuple("Learned", ("wires", "resistance", "place", "belief", "marks", "found"))
@@ -64,46 +68,52 @@ class FindingsObserver(Observer):
             leaks.start(none),
             [],
         )
-        if "findings_cells" not in saved:
-            return Own(samples.after(0.0), None, None, windows.EMPTY, True, learned)
-        sums = samples.after(saved.get("off_s", UNKNOWN_S))
-        return Own(sums, None, None, windows.EMPTY, "off_s" in saved, _restored(learned, saved))
+        off_s: float | None = 0.0
+        if "findings_cells" in saved:
+            learned, off_s = _restored(learned, saved), saved.get("off_s")
+        sums = samples.after(UNKNOWN_S if off_s is None else off_s)
+        return Own(0.0, 0.0, 0.0, Watch(sums, None, windows.EMPTY, off_s is not None, learned))
 
     def step(self, own: Own, now: "State") -> "Own | Slices":
-        silent_s = samples.silences(own.silent_s, now.screened)
-        sums = samples.added(own.sums, now.screened, now.frame.dt_s + now.frame.gap_s, silent_s)
-        own = Own(sums, silent_s, own.last, own.window, own.timed, own.learned)
-        return own if sums.read_s < samples.SAMPLE_S else self._sampled(own)
+        frame, watch = now.screened, own.watch
+        elapsed_s, dt_s = own.elapsed_s + now.frame.dt_s + now.frame.gap_s, own.dt_s + frame.dt_s
+        drawn_as = own.drawn_as + frame.current_a * frame.dt_s
+        if dt_s < _LOOK_S:
+            return Own(elapsed_s, drawn_as, dt_s, watch)
+        sums = samples.added(watch.sums, frame, elapsed_s, drawn_as, dt_s)
+        if sums.read_s < samples.SAMPLE_S - _LOOK_S:
+            return Own(0.0, 0.0, 0.0, Watch(sums, watch.last, watch.window, watch.timed, watch.learned))
+        return self._sampled(watch, sums)
 
     def report(self, now: "State", outputs: tuple) -> dict:
-        learned = now.findings.learned
+        learned = now.findings.watch.learned
         if not learned.found:
             return {"findings": []}
         capacity_ah = peers.middle(self.engine.estimator.health(now.gauge).capacity_ah)
         return {"findings": words.listed(learned.found, learned.resistance, len(now.soc), capacity_ah)}
 
     def save(self, own: Own) -> dict:
-        values = [value for part in own.learned[: len(_PARTS)] for value in part]
+        values = [value for part in own.watch.learned[: len(_PARTS)] for value in part]
         saved = {
             "findings_pack": np.array([value for value in values if isinstance(value, float)]),
             "findings_cells": stack([value for value in values if not isinstance(value, float)]),
         }
-        if own.learned.found:
-            saved["findings"] = np.array([list(one) for one in own.learned.found])
+        if own.watch.learned.found:
+            saved["findings"] = np.array([list(one) for one in own.watch.learned.found])
         return saved
 
-    def _sampled(self, own: Own) -> "Slices":
+    def _sampled(self, watch: Watch, sums: samples.Sums) -> "Slices":
         """Return the state after a whole sample."""
         yield
-        capacity_ah, (_, silent_s, last, window, timed, learned) = self.cell.capacity_ah, own
-        sample = samples.taken(own.sums, silent_s)
+        capacity_ah, (_, last, window, timed, learned) = self.cell.capacity_ah, watch
+        sample = samples.taken(sums)
         broken = sample.unread_s > samples.BREAK_S
         if broken and window.weight:
             learned, window = (yield from self._judged(learned, window, timed)), windows.EMPTY
         yield
         known, found, (low_v, high_v) = learned.resistance, learned.found, self.steady_v
         rest_v = sample.middle_v + resistance.pack_ohm(known) * sample.current_a
-        wired, used = wires.followed(learned.wires, sample, silent_s, low_v < rest_v < high_v)
+        wired, used = wires.followed(learned.wires, sample, sums.silent_s, low_v < rest_v < high_v)
         if wired.doubt is not learned.wires.doubt:
             yield
             found = verdicts.of_wires(found, wired.doubt, sample.elapsed_s)
@@ -118,7 +128,7 @@ class FindingsObserver(Observer):
         # A window is not saved, so the first one is short: a board that sleeps may never fill one.
         if not last or windows.is_full(window, capacity_ah):
             learned, window, timed = (yield from self._judged(learned, window, timed)), windows.EMPTY, True
-        return Own(samples.after(0.0), silent_s, sample, window, timed, learned)
+        return Own(0.0, 0.0, 0.0, Watch(samples.after(0.0, sums.silent_s), sample, window, timed, learned))
 
     def _judged(self, learned: Learned, window: windows.Window, timed: bool) -> "Slices":
         """Return what is learned after a whole window."""

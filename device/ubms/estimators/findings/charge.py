@@ -67,8 +67,10 @@ def followed(belief: Belief, reading: "Reading", flatness: float) -> "Slices":
     # A cell that is outside its reading's bounds has changed, though on a flat curve they may be wrong.
     outside = np.maximum(abs(error) - within, 0.0)
     surprised = outside > within * flatness + _SURPRISE
-    changed = outside * surprised * (passed / _STILL_SOC * min(_QUICK_S / elapsed_s, 1))
-    outside = outside + within * surprised * (2 - 2 * flatness)
+    moving = passed / _STILL_SOC * min(_QUICK_S / elapsed_s, 1)
+    changed = outside * surprised * moving
+    if moving < 1:  # then the lead has jumped, and is learned afresh
+        outside = outside + within * surprised * (2 - 2 * flatness)
     lead_variance = belief.lead_variance + outside * outside + _LEAD_A_SECOND * elapsed_s
     haste_variance = belief.haste_variance + np.minimum(changed * changed, _MOST_CHANGE)
     haste_variance = haste_variance + _HASTE_A_CYCLE * passed

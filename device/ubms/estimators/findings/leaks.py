@@ -22,7 +22,7 @@ SOUND_A_SECOND = 0.0007 / 86400  # sound cells' self-discharge differs by less t
 LOST = 0.008  # a smaller loss raises nothing
 _BELOW = const(0.005)  # the median, which a leaking cell must be
 _FORGOTTEN_A_SECOND = const(2e-8)  # of how full the pack has been: 5 points a month
-_PROVEN_A_SECOND = const(3.5e-8)  # of a fall in a discharge, which time alone bears out: 0.3 points a day
+_PROVEN_A_SECOND = const(3.5e-8)  # of a fall in use, which time alone bears out: 0.3 points a day
 _MOST_WOBBLE = const(0.06)  # so that no upset hides a fast leak
 _FAR = const(0.1)  # a lead so large is twice as poorly known, for its size
 _IN_USE = const(0.005)  # in a window
@@ -39,7 +39,7 @@ _TROUGH_S, _WOBBLE_S = 172_800, 864_000  # for which each is remembered
 # depth      at which the leads are taken, and rested_s how long ago the pack was in use
 # fallen     how far each lead is under its mark, and falling_s for how long it has been
 # spared     the lead that our balancing has given it meanwhile
-# unproven   the part of the fall that came in a discharge, and that a loss of capacity could explain
+# unproven   the part of the fall that came in use, and that a loss of capacity could explain
 # wobble     how far the lead has lately risen from its trough. No leak does that, so it is error
 Marks = namedtuple(
     "Marks", ("depth", "rested_s", "mark", "fallen", "falling_s", "spared", "unproven", "trough", "wobble")
@@ -89,10 +89,10 @@ def followed(
     unproven = marks.unproven - elapsed_s * _PROVEN_A_SECOND
     rested_s = elapsed_s + (0.0 if reading.passed > _IN_USE else marks.rested_s)
     below = max(1 - reading.place.soc - leads.depth, 0.0)
+    if rested_s < _SETTLED_S:
+        unproven = unproven + fallen - marks.fallen
     if reading.gained > _IN_USE:  # a charge gives back what a loss of capacity took
         unproven = unproven * (below / (below + reading.gained))
-    elif rested_s < _SETTLED_S:
-        unproven = unproven + fallen - marks.fallen
     unproven = np.clip(unproven, 0.0, _MOST_HASTE * below)
     falling_s, spared = (marks.falling_s + elapsed_s) * falling, (marks.spared + reading.spared) * falling
     return Marks(leads.depth, rested_s, mark, fallen, falling_s, spared, unproven, trough, wobble)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 LEAK, HIGH_RESISTANCE, LOW_CAPACITY, LOW_CHARGE, SENSE_WIRE = range(5)
 _MOST = const(8)  # findings of one kind, which bounds their heap
-_CONFIRMATIONS = const(2)  # further judgements that must agree before a finding is shown
+_CONFIRMATIONS = const(2)  # further judgements that must agree before a finding is shown; one for a leak
 _SIGMAS = const(3)  # that a size must be from zero
 _GONE = const(0.5)  # of the size that was needed to raise a finding
 _OVERDUE = const(4)  # times the wait that a leak's rate leads one to expect
@@ -24,10 +24,10 @@ _LEAST_WAIT_S = const(172800)
 _LOW_DEPTH = const(0.6)  # a cell that is behind at full, but not here, is only larger than the rest
 
 _BEHIND = peers.Rule(usual=0.015, sigmas=4, least=0.02)
-_HASTE = peers.Rule(usual=0.02, sigmas=5, least=0.08)
+_HASTE = peers.Rule(usual=0.025, sigmas=5, least=0.09)
 _HASTE_RISE = peers.Rule(usual=0.015, sigmas=5, least=0.075)
-_SHARE = peers.Rule(usual=0.08, sigmas=5, least=0.15)  # busbars and uneven warmth scatter sound cells too
-_SHARE_RISE = peers.Rule(usual=0.03, sigmas=5, least=0.18)
+_SHARE = peers.Rule(usual=0.1, sigmas=5.5, least=0.15)  # busbars and uneven warmth scatter sound cells too
+_SHARE_RISE = peers.Rule(usual=0.04, sigmas=5.5, least=0.18)
 
 # index     of the cell, from 0
 # age_s     since it began, as far as that is known
@@ -87,6 +87,8 @@ def of_leaks(found: list, marks: leaks.Marks, leads: leaks.Leads, flatness: floa
     for one in found:
         if one.kind == LEAK:
             index = one.index
+            if one.pending and evidence[index] < 1:
+                continue
             telling = leaks.LOST + max(leads.sigma[index], one.fallen * _TELLING)
             leak = _leaking(one, marks.fallen[index], telling, evidence[index], elapsed_s)
             if leak:
@@ -96,7 +98,7 @@ def of_leaks(found: list, marks: leaks.Marks, leads: leaks.Leads, flatness: floa
     for index in _newly(found, LEAK, evidence):
         fallen, age_s = marks.fallen[index], marks.falling_s[index]
         rate = fallen / age_s + leaks.SOUND_A_SECOND
-        result.append(Finding(LEAK, index, age_s, rate, evidence[index], 0, 0.0, rate, fallen, 0.0))
+        result.append(Finding(LEAK, index, age_s, rate, evidence[index], 1, 0.0, rate, fallen, 0.0))
     return result, marks
 
 
