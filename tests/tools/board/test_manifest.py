@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from support.boards import sim_config
+from support.lan import Connected
 from support.paths import ROOT
 from ubms.cell_file import PRESETS
 from ubms_shim.board import Board
@@ -39,3 +40,13 @@ def test_a_frozen_ubms_starts_and_has_every_preset(frozen, tmp_path):
         board.run(3)
         assert len(ubms.status()["cells"]) == 2
         assert all(board.load("ubms.cell_file").load(name).capacity_ah > 0 for name in PRESETS)
+
+
+def test_a_frozen_ubms_serves_its_page(frozen, tmp_path):
+    (tmp_path / "flash").mkdir()
+    (tmp_path / "flash/config.json").write_text(sim_config(network={"web": {}}))
+    with Board(tmp_path / "flash", path=[frozen]) as board:
+        bms = Connected(board, None)
+        bms.boot()
+        bms.run(0.5)
+        assert bms.fetch("/").read() == (ROOT / "device/ubms/page/index.html").read_bytes()

@@ -3,6 +3,9 @@
 import argparse
 from pathlib import Path
 
+from ubms.boot import config
+from ubms.boot.config import network
+
 from ubms_tools.board.deploy import circuitpy, config_files, deploy
 from ubms_tools.board.link import discovery
 from ubms_tools.board.link.status import Status
@@ -18,13 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--config",
         type=Path,
         metavar="JSON",
-        help="a config to install, with the files that it names (default: keep the board's)",
+        help="a config to install, with its files and secrets.json (default: keep the board's)",
     )
 
 
 def run(args: argparse.Namespace) -> None:
     files = config_files(args.config) if args.config else {}
     if drive := _drive(args.port):
+        if args.config and "network" in (settings := config.load(str(args.config)))["services"]:
+            network.check_waits(settings, circuitpython=True)  # the board would say so only after its reset
         _onto_drive(drive, files)
         return
     with discovery.resolve_port(args.port) as port:

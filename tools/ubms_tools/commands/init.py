@@ -50,6 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--address", type=int, metavar="N", help="a Daly's board number, or a JK PB's address (default: 1)"
     )
+    parser.add_argument("--wifi", metavar="SSID", help="join this Wi-Fi network")
+    parser.add_argument("--web", action="store_true", help="serve the page from the board")
+    parser.add_argument(
+        "--mqtt", metavar="URL", help="publish to Home Assistant: mqtt://[USER@]HOST[:PORT][/NAME]"
+    )
+    parser.add_argument("--history", action="store_true", help="record the pack on the board's flash")
     parser.add_argument("--out", type=Path, default=Path("config.json"), help="default: config.json")
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
@@ -86,6 +92,11 @@ def run(args: argparse.Namespace) -> None:
     if args.inverter:
         document["inverter"] = {"protocol": args.inverter, "can": _MCP2515}
         advice.append("Set inverter.can.crystal_mhz to the number on the MCP2515's crystal, 8 or 16.")
+    if args.history:
+        document["history"] = {}
+    if network := _network(args):
+        document["network"] = network
+        advice += _network_advice(args)
     with replacing(args.out, [Path(args.cell)] if args.cell else []) as scratch:
         config.check(document, folder)
         scratch.write_text(_layout(document), encoding="utf-8")
@@ -155,6 +166,24 @@ def _rounded_down(value: float) -> float:
     """Keep two digits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.floor(value / step) * step:.2g}")
+
+
+def _network(args: argparse.Namespace) -> dict[str, Any]:
+    parts = {
+        "wifi": None if args.wifi is None else {"ssid": args.wifi},
+        "web": {} if args.web else None,
+        "mqtt": None if args.mqtt is None else {"url": args.mqtt},
+    }
+    return {key: part for key, part in parts.items() if part is not None}
+
+
+def _network_advice(args: argparse.Namespace) -> list[str]:
+    wanted = {"wifi_password": args.wifi, "mqtt_password": "@" in (args.mqtt or ""), "web_password": args.web}
+    blanks = {key: "..." for key, is_wanted in wanted.items() if is_wanted}
+    advice = (
+        [f"Put the passwords in {args.out.with_name('secrets.json')}: {json.dumps(blanks)}"] if blanks else []
+    )
+    return advice + ([] if args.wifi else ["Without --wifi, your own boot.py must join the network."])
 
 
 def _advice(kind: str, limits: dict, measurable: dict[str, float]) -> list[str]:

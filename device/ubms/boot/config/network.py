@@ -6,7 +6,6 @@ from ubms.errors import ConfigError
 from ubms.frontends import drivers
 from ubms.hal.ports import optional
 
-_CIRCUITPYTHON = sys.implementation.name == "circuitpython"
 # The pins of an ESP32's second ADC block, which the radio takes for itself.
 _RADIO_PINS = {
     "ESP32": (0, 2, 4, 12, 13, 14, 15, 25, 26, 27),
@@ -17,14 +16,21 @@ _RADIO_PINS = {
 
 
 def check(settings: dict) -> None:
-    network = settings["services"]["network"]
-    tls = network["mqtt"] and network["mqtt"]["broker"].tls
-    if not optional("socketpool" if _CIRCUITPYTHON else "socket"):
+    circuitpython = sys.implementation.name == "circuitpython"
+    if not optional("socketpool" if circuitpython else "socket"):
         raise ConfigError("this firmware has no sockets: remove the key network from the config")
-    if tls and _CIRCUITPYTHON:
+    check_waits(settings, circuitpython)
+    if settings["services"]["network"]["wifi"]:
+        _check_adc(settings["sources"] or [])
+
+
+def check_waits(settings: dict, circuitpython: bool) -> None:
+    mqtt = settings["services"]["network"]["mqtt"]
+    tls = mqtt and mqtt["broker"].tls
+    if tls and circuitpython:
         raise ConfigError("network.mqtt.url: mqtts:// needs MicroPython")
     urgent = _what_cannot_wait(settings)
-    if urgent and _CIRCUITPYTHON:
+    if urgent and circuitpython:
         raise ConfigError(
             "network cannot be used with %s on CircuitPython, where joining and connecting stop the loop "
             "for seconds: use MicroPython, or `ubms monitor` on a computer" % urgent
@@ -34,8 +40,6 @@ def check(settings: dict) -> None:
             "mqtts:// cannot be used with %s, since a TLS handshake stops the loop for seconds: "
             "use mqtt:// to a broker on your own network" % urgent
         )
-    if network["wifi"]:
-        _check_adc(settings["sources"] or [])
 
 
 def _what_cannot_wait(settings: dict) -> "str | None":

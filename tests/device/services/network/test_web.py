@@ -5,6 +5,7 @@ import json
 
 import pytest
 from support.lan import SECRETS, connected
+from support.paths import ROOT
 from support.running_pack import wired
 
 PASSWORD = SECRETS["web_password"]
@@ -31,6 +32,15 @@ def latch(bms):
     bms.run(0.03)
     bms.pack.shown_a = None
     assert "short_circuit" in bms.run(1)["latched"]
+
+
+def test_it_serves_every_file_of_the_page_and_nothing_else(bms):
+    files = {f"/{path.name}": path for path in (ROOT / "device/ubms/page").iterdir()}
+    for path, file in (files | {"/": files["/index.html"]}).items():
+        assert bms.fetch(path).read() == file.read_bytes()
+    assert bms.fetch("/").headers["Content-Type"] == "text/html; charset=utf-8"
+    for path in ("/secrets.json", "/config.json", "/../../secrets.json", "/%2e%2e/__init__.py", "//"):
+        assert bms.fetch(path).status == 404
 
 
 def test_the_status_and_the_trips_are_those_of_the_repl(bms):

@@ -130,4 +130,5 @@ def _for_other_configs(needs: Needs) -> list[str]:
     unused = set(families.values()) - {families.get(kind) for kind in needs.source_types}
     patterns = [f"ubms/frontends/drivers/{family}[./]*" for family in unused]
     patterns += [f"ubms/services/{name}[./]*" for name in OPTIONAL_SERVICES - needs.services]
+    patterns += [] if "network" in needs.services else ["ubms/page/*"]
     return patterns + ([] if needs.papers else ["ubms/methods/soc/*", "ubms/methods/identifiers/*"])

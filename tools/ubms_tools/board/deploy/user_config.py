@@ -11,12 +11,15 @@ from ubms.boot import config, last_known
 from ubms.errors import ConfigError
 from ubms.files import jsonfile
 from ubms.frontends import drivers
+from ubms.services.network import secrets
 
 from ubms_tools.board.deploy.storage import Storage
+from ubms_tools.errors import UserError
+from ubms_tools.output import note
 
 FILE = last_known.CONFIG_FILE
 OPTIONAL_SERVICES = frozenset(services.NAMES) - frozenset(services.ALWAYS)
-_TAKEN_NAMES = (FILE, "calibration.json", last_known.FILE)
+_TAKEN_NAMES = (FILE, "calibration.json", last_known.FILE, secrets.FILE)
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Needs:
 
 def config_files(path: Path) -> dict[str, bytes]:
     """Check a config, and return it with the files that it names, by their names on the board."""
-    config.load(str(path))
+    network = config.load(str(path))["services"].get("network")
     document = jsonfile.load(str(path), "config")
     files: dict[str, bytes] = {}
     names = {}
@@ -43,8 +46,24 @@ def config_files(path: Path) -> dict[str, bytes]:
             names[key] = source.name if plain else f"{key}_{source.stem}.json"
             files[names[key]] = source.read_bytes()
     moved = {**document, **names}
+    if network:
+        files |= _secrets(path.with_name(secrets.FILE))
+    if network and network["mqtt"] and (authority := network["mqtt"]["ca"]):
+        source = path.parent / authority
+        if not source.is_file():
+            raise UserError(f"network.mqtt.ca: there is no file {source}")
+        files[source.name] = source.read_bytes()
+        moved["network"] = {**moved["network"], "mqtt": {**moved["network"]["mqtt"], "ca": source.name}}
     files[FILE] = path.read_bytes() if moved == document else json.dumps(moved, indent=2).encode()
     return files
+
+
+def _secrets(path: Path) -> dict[str, bytes]:
+    if not path.is_file():
+        note(f"There is no {path}, so the board keeps the passwords that it has, if any")
+        return {}
+    secrets.parse(path.read_bytes())
+    return {secrets.FILE: path.read_bytes()}
 
 
 def needs_of(storage: Storage, user_files: Mapping[str, bytes]) -> Needs:

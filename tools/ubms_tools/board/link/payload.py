@@ -13,6 +13,7 @@ import ubms
 from ubms_tools.errors import UserError
 
 PACKAGE = Path(ubms.__file__).parent
+_SHIPPED = (".py", ".json", ".html", ".css", ".js", ".svg")
 _TOOLS = Path(__file__).parents[2]
 
 
@@ -27,7 +28,7 @@ def files_in(folder: Path, prefix: str = "") -> dict[str, Path]:
     return {
         prefix + path.relative_to(folder).as_posix(): path
         for path in sorted(folder.rglob("*"))
-        if path.suffix in (".py", ".json") and not path.name.startswith(".")
+        if path.suffix in _SHIPPED and not path.name.startswith(".")
     }
 
 
