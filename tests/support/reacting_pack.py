@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from chip_bms import MAKES
 from chip_bq769x0 import BQ769x0
+from chip_bq76952 import BQ76952
 from chip_i2c import ADS1115, INA219, INA226, INA228, divider_v, thermistor_ohm
 from chip_ltc6811 import Chain
 from support.running_pack import CHARGE_PIN, DISCHARGE_PIN, I2C, LTC6811, Installation, wired
@@ -57,6 +58,7 @@ FRONT_ENDS = {
         [{**LTC6811, "cells": 4, "thermistors": 2}, {"type": "ina228", "i2c": I2C, "shunt_ohm": SHUNT_OHM}],
     ),
 }
+FRONT_ENDS["bq76952"] = (4, [FRONT_ENDS["bq76920"][1][0] | {"type": "bq76952"}])
 # Apart from those, since they read once a second, and nothing below a few amps.
 FINISHED_BMSS = {
     kind: (4, [{"type": kind, "uart": {"id": 1, "tx": 8, "rx": 9}, "cells": 4}]) for kind in MAKES
@@ -128,7 +130,7 @@ class ReactingPack(Installation):
         clock.now_us += skipped_us
         clock._alarms[:] = [(due_us + skipped_us, *rest) for due_us, *rest in clock._alarms]
         if self.bq:
-            self.bq.cycles += max(int(seconds * 4) // 8 * 8 - 8, 0)
+            self.bq.skip(seconds)
 
     def wait(self, seconds):
         """Let much time pass cheaply, in stalls with a few ticks between, and return the status."""
@@ -160,7 +162,7 @@ class ReactingPack(Installation):
         return bool(pin and (not self.bq or self._fet_is_on(way)))
 
     def _fet_is_on(self, way):
-        return self.bq.registers[0x05] & (1 if way == "charge" else 2)
+        return self.bq.driven()[way != "charge"]
 
     def current_a(self, ago_s=0.0):
         time_s = self.now_s - ago_s
@@ -274,6 +276,20 @@ class ReactingPack(Installation):
         self._before(chip, "update", sense)
         self._before(chip, "convert", average)
 
+    def _wire_bq76952(self):
+        self.chip = self.bq = chip = self.board.i2c[0x08] = BQ76952(self.now_us)
+        self.board.watchers[6] = chip.wake
+        chip.load_v = sum(self.rest_v)  # a load that needs no predischarge, unless a test gives it a Load
+
+        def sense():
+            if chip.updated_us != self.now_us():
+                amps, cell_v = self._sense()
+                chip.discharge_v = amps * SHUNT_OHM
+                chip.inputs_v = [*cell_v[:-1], *[0.0] * (16 - len(cell_v)), cell_v[-1]]
+                chip.thermistors_ohm["TS1"] = thermistor_ohm(self.celsius[0])
+
+        self._before(chip, "update", sense)
+
 
 @contextmanager
 def reacting(folder, front_end="ina226", port="rp2", fat=False, **keys):
@@ -290,9 +306,10 @@ def reacting(folder, front_end="ina226", port="rp2", fat=False, **keys):
         pack = ReactingPack(board, front_end, config)
         pack.configure(config)
         pack.boot()
-        while not all(pack.run(0.1)["outputs"].values()):
+        while not all(pack.run(0.1)["outputs"].values()) or (pack.bq and not all(pack.bq.driven())):
             assert pack.now_s < 6, pack.ubms.status()
         yield pack
+        assert not getattr(pack.bq, "ruined_by", None)
 
 
 SHARED = {"charge": CHARGE_PIN, "discharge": CHARGE_PIN}

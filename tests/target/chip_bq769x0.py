@@ -55,10 +55,17 @@ class BQ769x0(I2CChip):
     def is_powered_down(self):
         return self.booted_us is None
 
+    def skip(self, seconds):
+        """Time has passed whose conversions are not worth making."""
+        self.cycles += max(int(seconds * 4) // 8 * 8 - 8, 0)
+
+    def driven(self):
+        return bool(self.registers[0x05] & 1), bool(self.registers[0x05] & 2)
+
     def fets(self):
         """Return whether the charge and the discharge FET are on."""
         self.update()
-        return bool(self.registers[0x05] & 1), bool(self.registers[0x05] & 2)
+        return self.driven()
 
     def bleeding(self):
         """Return the inputs, from 1, whose balancing switch is on."""

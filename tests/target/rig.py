@@ -45,7 +45,7 @@ class Rig:
         try:
             for name, function in stand_ins.items():
                 setattr(hal, name, function)
-            self.front = front_end.build(source_checks.check(sources, cells), cells, limits)
+            self.front = front_end.build(source_checks.check(sources, cells), limits)
         finally:
             for name, function in real.items():
                 setattr(hal, name, function)

@@ -2,6 +2,7 @@
 
 import test_analog
 import test_bq769x0
+import test_bq76952
 import test_ina
 import test_ltc6811
 from ubms.frontends.base import CELLS
@@ -9,14 +10,14 @@ from ubms.frontends.base import CELLS
 
 def makers():
     inas = [lambda chip=chip: test_ina.gauge(*chip) for chip in test_ina.CHIPS]
-    return inas + [test_analog.ads1115, test_bq769x0.pack, lambda: test_ltc6811.stack(12)]
+    return inas + [test_analog.ads1115, test_bq769x0.pack, test_bq76952.pack, lambda: test_ltc6811.stack(12)]
 
 
 def test_each_chip_powers_down_and_is_woken_by_the_next_start():
     for make in makers():
         rig, chip, front = make()
         front.switch(True, True)
-        rig.run(1)
+        rig.run(1.5)
         cell_v = front.cell_v.tolist()
         front.close()
         assert front.power_down() == []

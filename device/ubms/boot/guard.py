@@ -6,6 +6,8 @@ All the safety code that a config needs is loaded here, while the outputs are st
 from collections import namedtuple
 
 from ubms.boot.config.protection import chip_levels
+from ubms.boot.last_known import exists
+from ubms.errors import ConfigError
 from ubms.files.store import Files
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.frontends.sampler import Sampler
@@ -99,4 +101,20 @@ def _front_end(settings: dict) -> "FrontEnd":
     from ubms.frontends import front_end
 
     levels = chip_levels(settings["limits"], settings["rules"])
-    return front_end.build(settings["sources"], settings["cells"], levels, settings["calibration_path"])
+    path = settings["calibration_path"]
+    return front_end.build(settings["sources"], levels, path and _saved_calibration(path, settings["cells"]))
+
+
+def _saved_calibration(path: str, cells: int) -> "dict | None":
+    """Return the saved constants, if any. A board that has none never loads the code for them."""
+    draft = path + ".new"  # FAT deletes the old file before it renames the new one
+    if not (exists(path) or exists(draft)):
+        return None
+    from ubms.frontends import calibration
+
+    if exists(path):
+        return calibration.load(path, cells)
+    try:
+        return calibration.load(draft, cells)
+    except ConfigError:  # the power failed while the first calibration was being written
+        return None

@@ -1,7 +1,5 @@
 """The front end of a real pack: it joins the configured sources into one, and restarts those that fail."""
 
-import os
-
 from ulab import numpy as np
 
 from ubms.errors import ConfigError
@@ -19,12 +17,11 @@ if TYPE_CHECKING:
     from ubms.numeric import Array
 
 
-def build(sources: list, cells: int, limits: dict, calibration_path: "str | None" = None) -> "Combined":
+def build(sources: list, limits: dict, constants: "dict | None" = None) -> "Combined":
     """Open the checked sources' buses and pins. No chip is spoken to until the first read.
 
-    `limits` are as in Place.
+    `limits` are as in Place, and `constants` those of a calibration.
     """
-    constants = _saved_calibration(calibration_path, cells) if calibration_path else None
     built: list[Source] = []
     buses: dict = {}
     try:
@@ -48,29 +45,6 @@ def ranges(sources: list) -> tuple:
     (current_range_a,) = [source["current_range_a"] for source in sources if source["has_current"]]
     lowest_v, highest_v = zip(*[source["cell_range_v"] for source in sources if source["cells"]])
     return current_range_a, (max(lowest_v), min(highest_v))
-
-
-def _saved_calibration(path: str, cells: int) -> "dict | None":
-    """Return the saved constants, if any. A board that has none never loads the code for them."""
-    draft = path + ".new"  # FAT deletes the old file before it renames the new one
-    if not (_exists(path) or _exists(draft)):
-        return None
-    from ubms.frontends import calibration
-
-    if _exists(path):
-        return calibration.load(path, cells)
-    try:
-        return calibration.load(draft, cells)
-    except ConfigError:  # the power failed while the first calibration was being written
-        return None
-
-
-def _exists(path: str) -> bool:
-    try:
-        os.stat(path)
-    except OSError:
-        return False
-    return True
 
 
 def _sense_wires() -> "SenseWires":

@@ -27,7 +27,7 @@ _LONGEST_BACKOFF_MS = const(500)
 # Where a source stands in the front end.
 #   bus     its open bus, or None
 #   below   the sources that measure the cells beneath its own
-#   limits  where protection trips: cell_min_v, cell_max_v, and perhaps discharge_a and charge_a
+#   limits  where protection trips: cell_min_v, cell_max_v, and perhaps discharge_a, charge_a and short_a
 Place = namedtuple("Place", ("bus", "below", "limits"))
 
 

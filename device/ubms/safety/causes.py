@@ -69,7 +69,7 @@ def cause(
             sensor, (number, value) = "cell", _outside(sensors.cell_v, LOWEST_CELL_V, HIGHEST_CELL_V)
         else:
             sensor, (number, value) = "thermistor", _outside(sensors.temperatures_c, LOWEST_C, HIGHEST_C)
-    elif name in ("chip_alert", "chip_failure"):
+    elif name in ("chip_alert", "chip_failure", "chip_precharge", "chip_watchdog"):
         sensor = "chip"
     else:
         sensor, value, span = "current", readings.current_a, front.current_range_a

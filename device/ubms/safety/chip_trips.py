@@ -5,7 +5,7 @@ from micropython import const
 from ubms.frontends.base import STOPS_DISCHARGE
 from ubms.numeric import TICKS
 from ubms.safety import faults
-from ubms.safety.faults import DISCHARGE_OVER_CURRENT, SHORT_CIRCUIT
+from ubms.safety.faults import CHARGE_OVER_CURRENT, DISCHARGE_OVER_CURRENT, SHORT_CIRCUIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +18,12 @@ _HOLD_MS = const(30_000)  # doubled at each repeat
 _DOUBLINGS = const(5)
 _CALM_MS = const(600_000)  # after which a trip is no repeat
 _OVERLOADS = DISCHARGE_OVER_CURRENT | SHORT_CIRCUIT
-_STANDS_FOR = {"chip_overcurrent": DISCHARGE_OVER_CURRENT, "chip_short_circuit": _OVERLOADS}
+_STANDS_FOR = {
+    "chip_overcurrent": DISCHARGE_OVER_CURRENT,
+    "chip_charge_overcurrent": CHARGE_OVER_CURRENT,
+    "chip_short_circuit": _OVERLOADS,
+    "chip_precharge": DISCHARGE_OVER_CURRENT,
+}
 
 
 class ChipTrips:

@@ -118,7 +118,7 @@ def test_advertised_power_stays_inside_the_protection():
 
 @pytest.mark.parametrize("source", ["sim", *TYPES])
 def test_init_writes_a_config_that_loads(tmp_path, source):
-    cells = {"bq76920": 4, "bq76930": 8, "bq76940": 13, "ltc6811": 96}.get(source, 2)
+    cells = {"bq76920": 4, "bq76930": 8, "bq76940": 13, "bq76952": 13, "ltc6811": 96}.get(source, 2)
     shunt = [] if source in ("sim", "adc") else ["--shunt", "0.002"]
     out = str(tmp_path / "config.json")
     options = ["--source", source, "--cells", str(cells), "--cell", "generic_lfp", "--capacity", "5", *shunt]

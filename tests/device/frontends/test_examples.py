@@ -30,7 +30,7 @@ def test_it_measures_and_can_be_started_again(example, name, port):
     assert status["temperature_c"] == (None if name == "ina226_1s" else pytest.approx(30, abs=0.1))
 
 
-@pytest.mark.parametrize("name", ["ina226_1s", "bq76920_4s"])
+@pytest.mark.parametrize("name", ["ina226_1s", "bq76920_4s", "bq76952_13s"])
 def test_charge_is_counted_at_the_chips_own_pace(example, name):
     app = example(name, current_a=3.6)
     before = app.run(4)["lifetime"]["discharged_ah"]
@@ -38,10 +38,10 @@ def test_charge_is_counted_at_the_chips_own_pace(example, name):
 
 
 @pytest.mark.parametrize("port", RUNTIMES)
-@pytest.mark.parametrize("name", ["ina226_1s", "ltc6811_96s"])
+@pytest.mark.parametrize("name", ["ina226_1s", "bq76952_13s", "ltc6811_96s"])
 def test_a_hung_bus_opens_the_outputs_and_is_clocked_free(example, name, port):
     app = example(name, port, 1.0)
-    assert app.run(1.5)["outputs"] == ON
+    assert app.run(2)["outputs"] == ON
     app.pack.chip.stuck_clocks = 100  # a dozen recoveries' worth
     status = app.run(1)
     assert (status["outputs"], status["faults"]) == (OFF, ["stale"])

@@ -18,7 +18,9 @@ def source_of(front_end, **changes):
     return source | changes
 
 
-@pytest.mark.parametrize(("front_end", "within_s"), [("ads1115", 0.05), ("ltc6811", 0.05), ("bq76920", 0.55)])
+@pytest.mark.parametrize(
+    ("front_end", "within_s"), [("ads1115", 0.05), ("ltc6811", 0.05), ("bq76920", 0.55), ("bq76952", 0.05)]
+)
 def test_a_charge_past_the_range_is_an_over_current(tmp_path, front_end, within_s):
     with reacting(tmp_path, front_end, protection={"charge_over_current": {"delay_s": 60}}) as pack:
         pack.load(-500)
@@ -97,7 +99,7 @@ def test_bleeders_that_stay_on_against_the_config_open_the_outputs(tmp_path):
         assert "chip 1 does not keep its config" in status["errors"]["front_end"]["last"]
 
 
-@pytest.mark.parametrize("front_end", ["bq76920", "ltc6811"])
+@pytest.mark.parametrize("front_end", ["bq76920", "bq76952", "ltc6811"])
 def test_fets_and_bleeders_are_turned_off_after_a_reset_with_a_damaged_config(tmp_path, front_end):
     with reacting(tmp_path, front_end, balancing={"resistor_ohm": 200}) as pack:
         pack.rest_v = [4.05, 4.15, 4.05, 4.05]

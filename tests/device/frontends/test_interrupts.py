@@ -6,6 +6,7 @@ import pytest
 import test_analog
 import test_bms
 import test_bq769x0
+import test_bq76952
 import test_ina
 import test_ltc6811
 from chip_i2c import INA226
@@ -15,6 +16,7 @@ CASES = {
     "ina226": (lambda: test_ina.gauge("ina226", INA226), 1.0, [3.7]),
     "ads1115": (test_analog.ads1115, -10.0, [3.7]),
     "bq76920": (test_bq769x0.pack, 0.0, [3.5, 3.52, 3.54, 3.56]),
+    "bq76952": (lambda: test_bq76952.pack(4), 0.0, test_bq76952.volts(4)),
     "ltc6811": (lambda: test_ltc6811.stack(14, thermistors=1), 0.0, test_ltc6811.volts(14)),
     "daly": (lambda: test_bms.wired("daly", 4), 12.3, test_bms.volts(4)),
 }
@@ -59,10 +61,10 @@ def test_it_carries_on(name):
     while True:
         rig, _, front = make()
         front.switch(True, True)
-        if not interrupter.interrupts(rig, {"bq76920": 300, "daly": 50}.get(name, 25)):
+        if not interrupter.interrupts(rig, {"bq76920": 300, "bq76952": 170, "daly": 50}.get(name, 25)):
             break
         seen = 0
-        for _ in range(front.stale_ms[1] // 10 + (30 if name == "bq76920" else 0)):
+        for _ in range(front.stale_ms[1] // 10 + {"bq76920": 30, "bq76952": 130}.get(name, 0)):
             fresh = rig.tick()
             if fresh & CURRENT:
                 assert front.current_a == pytest.approx(current_a, abs=0.002)
@@ -75,8 +77,9 @@ def test_it_carries_on(name):
     assert len(interrupter.done) > 40
 
 
-def test_a_running_bq_keeps_its_fets_on_and_its_data_coming():
-    rig, chip, front = test_bq769x0.running()
+@pytest.mark.parametrize("running", [test_bq769x0.running, test_bq76952.running])
+def test_a_running_bq_keeps_its_fets_on_and_its_data_coming(running):
+    rig, chip, front = running()
     interrupter = Interrupter()
     while interrupter.interrupts(rig, 210):
         assert chip.fets() == (True, True)

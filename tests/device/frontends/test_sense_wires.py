@@ -29,7 +29,9 @@ def named(pack):
     return [note[: len(NAMED)] for note in pack.ubms.status()["notes"] if "sense wire" in note]
 
 
-@pytest.mark.parametrize(("chip", "shift_v"), [("bq76920", 0.3), ("bq76920", -0.1), ("ltc6811", 0.3)])
+@pytest.mark.parametrize(
+    ("chip", "shift_v"), [("bq76920", 0.3), ("bq76920", -0.1), ("bq76952", 0.3), ("ltc6811", 0.3)]
+)
 def test_a_wire_that_comes_loose_is_named_until_it_is_mended(tmp_path, chip, shift_v):
     with reacting(tmp_path, chip, balancing=BALANCING) as pack:
         pack.rest_v = [3.8] * 4

@@ -8,7 +8,7 @@ import example_packs
 import pytest
 from ubms_tools.board.link import connect
 
-HELPERS = ("example_packs.py", "chip_i2c.py", "chip_bq769x0.py", "chip_ltc6811.py")
+HELPERS = ("example_packs.py", "chip_i2c.py", "chip_bq769x0.py", "chip_bq76952.py", "chip_ltc6811.py")
 START = """
 import json, machine, os, time, example_packs, ubms
 os.chdir("/")  # a timer's callback cannot use the mount to write the journal

@@ -35,6 +35,7 @@ LATENCY_S = {
     "ltc6811": (0.03, 0.12, 0.8),
     **dict.fromkeys(FINISHED_BMSS, (2.7, 1.6, 1.6)),
     "ina219": (0.03, 0.03, None),
+    "bq76952": (0.03, 0.09, 0.3),
 }
 BLIND_S = 1.0  # a sensor that is gone is stale within this, and the rule then holds by that
 BMS_BLIND_S, BMS_READING_S = 7.1, 1.0
@@ -212,8 +213,8 @@ def try_a_chip(pack, dice, front_end):
     """Do one thing that a sound pack may do, on a source that is read often."""
     event = dice.choice(("start", "ripple", "dip", "stall"))
     pack.load(dice.uniform(-2, 2))
-    if event == "start":  # a BQ has a trip of its own, and shows only a mean
-        amps, seconds = (4, 0.05) if pack.bq else dice.choice(((9, 0.2), (-9, 0.2), (4, 0.25)))
+    if event == "start":  # a BQ76920 has a trip of its own, and shows only a mean
+        amps, seconds = (4, 0.05) if front_end == "bq76920" else dice.choice(((9, 0.2), (-9, 0.2), (4, 0.25)))
         pack.load(lambda time_s: amps if time_s < seconds else 0)
     elif event == "ripple":
         pack.load(ripple(dice.uniform(-1.6, 1.6)))

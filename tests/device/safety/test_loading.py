@@ -27,7 +27,7 @@ def test_the_start_fails_with_the_outputs_off_if_any_of_it_cannot_load(tmp_path,
         assert pack.closings("charge") == pack.closings("discharge") == []
 
 
-@pytest.mark.parametrize("front_end", ["ina226", "bq76920"])
+@pytest.mark.parametrize("front_end", ["ina226", "bq76920", "bq76952"])
 def test_a_short_latches_and_is_kept_with_nothing_imported_in_a_tick(tmp_path, front_end):
     with reacting(tmp_path, front_end, protection={"short_circuit": {"retries": 0}}) as pack:
         pack.reboot()  # which forgets what reading the status has loaded

@@ -5,11 +5,19 @@ import itertools
 import pytest
 from support.reacting_pack import FRONT_ENDS, pulses, reacting, ripple
 
-FAST = [name for name in FRONT_ENDS if name != "bq76920"]  # which reads four times a second
+FAST = [name for name in FRONT_ENDS if not name.startswith("bq")]  # those cut a short off by themselves
 
 
 @pytest.mark.parametrize(
-    ("front_end", "amps"), [*((name, 500) for name in FAST), ("ina226", 15), ("ina226", -500), ("adc", -500)]
+    ("front_end", "amps"),
+    [
+        *((name, 500) for name in FAST),
+        ("ina226", 15),
+        ("ina226", -500),
+        ("adc", -500),
+        ("bq76952", 13),
+        ("bq76952", -500),
+    ],
 )
 def test_a_short_opens_within_50_ms(tmp_path, front_end, amps):
     way, other = ("discharge", "charge") if amps > 0 else ("charge", "discharge")
@@ -22,7 +30,7 @@ def test_a_short_opens_within_50_ms(tmp_path, front_end, amps):
         assert status["lifetime"]["discharged_ah"] < 0.001
 
 
-@pytest.mark.parametrize("front_end", ["ina226", "adc", "bq76920"])
+@pytest.mark.parametrize("front_end", ["ina226", "adc", "bq76920", "bq76952"])
 def test_a_short_is_retried_once_and_then_latches_through_a_reset_until_it_is_cleared(tmp_path, front_end):
     with reacting(tmp_path, front_end) as pack:
         pack.load(500)
@@ -44,7 +52,9 @@ def test_a_short_is_retried_once_and_then_latches_through_a_reset_until_it_is_cl
         assert pack.run(0.1)["faults"] == []
 
 
-@pytest.mark.parametrize(("front_end", "amps"), [("ina226", 4), ("ads1115", -4), ("bq76920", 3)])
+@pytest.mark.parametrize(
+    ("front_end", "amps"), [("ina226", 4), ("ads1115", -4), ("bq76920", 3), ("bq76952", 3), ("bq76952", -3)]
+)
 def test_an_overload_is_retried_three_times_with_growing_waits(tmp_path, front_end, amps):
     way = "discharge" if amps > 0 else "charge"
     with reacting(tmp_path, front_end) as pack:

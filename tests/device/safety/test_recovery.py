@@ -77,7 +77,7 @@ def test_a_temperature_fault_that_repeats_waits_longer_but_never_latches(tmp_pat
         assert all(later > earlier for earlier, later in itertools.pairwise(waits_s))
 
 
-@pytest.mark.parametrize("front_end", ["ina226", "ads1115", "bq76920", "ltc6811"])
+@pytest.mark.parametrize("front_end", ["ina226", "ads1115", "bq76920", "bq76952", "ltc6811"])
 def test_a_bus_that_blocks_opens_the_outputs_at_the_end_of_its_first_second(tmp_path, front_end):
     def blocked(count):
         pack.board.stall(1)
@@ -91,7 +91,7 @@ def test_a_bus_that_blocks_opens_the_outputs_at_the_end_of_its_first_second(tmp_
         assert opened_s - began_s < 1.1
 
 
-@pytest.mark.parametrize("front_end", ["ads1115", "bq76920", "ltc6811"])
+@pytest.mark.parametrize("front_end", ["ads1115", "bq76920", "bq76952", "ltc6811"])
 def test_writes_to_flash_trip_nothing(tmp_path, front_end):
     with reacting(tmp_path, front_end) as pack:
         for pause_s in (0.013, 0.3, 0.05, 0.31, 0.27, 0.01, 0.5):

@@ -39,7 +39,7 @@ def test_a_sensors_offset_is_neither_a_stuck_switch_nor_a_diodes_current(tmp_pat
         assert pack.closings("charge") == []
 
 
-@pytest.mark.parametrize("front_end", ["adc", "bq76920", "ltc6811"])
+@pytest.mark.parametrize("front_end", ["adc", "bq76920", "bq76952", "ltc6811"])
 def test_the_charge_fet_of_a_cold_pack_is_on_only_while_it_discharges(tmp_path, front_end):
     rule = {"charge_under_temperature": {"delay_s": 0}}
     with reacting(tmp_path, front_end, limits={"discharge_a": 15}, protection=rule) as pack:
@@ -54,7 +54,7 @@ def test_the_charge_fet_of_a_cold_pack_is_on_only_while_it_discharges(tmp_path, 
         assert status["switches"] == {"charge": True, "discharge": True}
         assert status["outputs"] == advertised(status) == {"charge": False, "discharge": True}
         pack.load(-2.2)
-        pack.until("charge", False, 0.3 if pack.bq else 0.025)
+        pack.until("charge", False, 0.3 if front_end == "bq76920" else 0.025)
         pack.load(10)
         pack.until("charge", True, 1.1)
         pack.load(0)
@@ -82,7 +82,7 @@ def test_switches_without_diodes_stay_open(tmp_path):
         assert pack.closings("discharge") == []
 
 
-@pytest.mark.parametrize("front_end", ["ina226", "bq76920"])
+@pytest.mark.parametrize("front_end", ["ina226", "bq76920", "bq76952"])
 def test_a_reversed_sensor_does_not_pass_a_charge_off_as_a_diodes_current(tmp_path, front_end):
     with reacting(tmp_path, front_end) as pack:
         pack.sensed, pack.rest_v[0] = lambda amps: -amps, 4.27

@@ -103,6 +103,11 @@ STARTERS = {
     "bq76920": _BQ,
     "bq76930": _BQ,
     "bq76940": _BQ,
+    "bq76952": Starter(
+        _chip_with_shunt,
+        ("cells", "shunt"),
+        'The top cell goes on VC16. Add "crc": true for a BQ7695202, and "predischarge_s" for a motor.',
+    ),
     "ltc6811": Starter(
         _ltc6811,
         ("cells", "shunt"),

@@ -85,7 +85,10 @@ def with_levels(rule: Rule, limit: float, recovery: float) -> Rule:
 def chip_levels(limits: dict, rules: "dict[str, Rule]") -> dict:
     """A chip's own protection goes just outside ours, or outside the limits where ours is turned off."""
     levels = {key: abs(rules[name].limit) for key, name in GUARDED}
-    return {key: level if level > 0 else limits[key] for key, level in levels.items()}
+    levels = {key: level if level > 0 else limits[key] for key, level in levels.items()}
+    short_a = rules["short_circuit"].limit
+    levels["short_a"] = short_a if 0 < short_a < _MOST_A else _SHORT * levels["discharge_a"]
+    return levels
 
 
 def _limits(top: "Section", cell: "Ratings", notes: list) -> dict:

@@ -14,6 +14,7 @@ MODULES = {
     "bq76920": "bq769x0",
     "bq76930": "bq769x0",
     "bq76940": "bq769x0",
+    "bq76952": "bq76952",
     "ltc6811": "ltc6811",
     "jbd": "bms.jbd",
     "jk": "bms.jk",

@@ -42,6 +42,7 @@ _SET_UPS: dict[str, tuple[int, list[dict]]] = {
     "bq76920": (4, [{"type": "bq76920", **_SHUNT, "cells": 4, "thermistors": 1}]),
     "bq76930": (10, [{"type": "bq76930", **_SHUNT, "cells": 10, "thermistors": 2}]),
     "bq76940": (15, [{"type": "bq76940", **_SHUNT, "cells": 15, "thermistors": 3}]),
+    "bq76952": (16, [{"type": "bq76952", **_SHUNT, "cells": 16, "thermistors": 2, "crc": True}]),
     "ltc6811+ina228": (96, usual_sources(96)),
     **{kind: (16, [{"type": kind, "uart": _UART, "cells": 16}]) for kind in _BMSS},
 }
@@ -85,6 +86,10 @@ def _wired_rig(board: Board, sources: list[dict]) -> Any:
             rig.chain.set_cells([3.7] * source["cells"])
             for chip in rig.chain.chips:
                 chip.gpio_v = [1.5] * len(chip.gpio_v)
+        elif kind == "bq76952":
+            chip = rig.chips[0x08] = board.load("chip_bq76952").BQ76952(rig.clock, source["crc"])
+            chip.inputs_v, chip.thermistors_ohm = [3.7] * 16, {"TS1": 1e4, "TS3": 1e4}
+            chip.booted_us = -1_000_000
         elif kind.startswith("bq"):
             chip = rig.chips[0x08] = board.load("chip_bq769x0").BQ769x0(rig.clock, source["thermistors"])
             chip.booted_us, chip.inputs_v = 0, [3.7] * len(chip.inputs_v)

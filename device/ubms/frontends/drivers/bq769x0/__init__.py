@@ -5,6 +5,7 @@ from ulab import numpy as np
 
 from ubms import hal
 from ubms.frontends.base import CELLS, CURRENT, STOPS_CHARGE, STOPS_DISCHARGE, TEMPERATURE
+from ubms.frontends.drivers.bq import without_neighbours
 from ubms.frontends.drivers.bq769x0.link import Link
 from ubms.frontends.drivers.ntc import celsius
 from ubms.frontends.source import INFINITY, NAN, TRIPS, Source
@@ -307,11 +308,7 @@ class Driver(Source):
         self.set_fets()
 
     def balance(self, wanted: "list[int]") -> "tuple[list[int], float]":
-        chosen: list[int] = []
-        for cell in wanted:
-            # Bleeding two neighbours would overstress the pin between them.
-            if cell - 1 not in chosen and cell + 1 not in chosen:
-                chosen.append(cell)
+        chosen = without_neighbours(wanted)
         self.bleeding = sum(1 << self.channels[cell] for cell in chosen)
         return chosen, 0.7  # the chip pauses its bleeders while it measures
 

@@ -1,19 +1,10 @@
 """The registers of a BQ769x0 over I2C, with or without its CRC."""
 
+from ubms.frontends.drivers.bq import crc_table
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-
-def crc_table() -> bytearray:
-    """CRC-8, polynomial 0x07: the next CRC is table[crc ^ byte]."""
-    table = bytearray(256)
-    for byte in range(256):
-        crc = byte
-        for _ in range(8):
-            crc = (crc << 1 ^ (0x07 if crc & 0x80 else 0)) & 0xFF
-        table[byte] = crc
-    return table
 
 
 class Link:
