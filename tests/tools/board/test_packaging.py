@@ -32,13 +32,13 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     assert {path.name for path in site.iterdir() if not path.suffix} == {"ubms", "ubms_shim", "ubms_tools"}
     assert (site / "ubms_tools/shipped/tests/target/test_runtime.py").is_file()
 
-    demo = subprocess.run(
-        [sys.executable, "-m", "ubms_tools", "demo"],
+    done = subprocess.run(
+        [sys.executable, "-m", "ubms_tools", "deploy", "--port", "virtual"],
         cwd=tmp_path,
         env={**os.environ, "PYTHONPATH": str(site)},
         capture_output=True,
         text=True,
         check=False,
     )
-    assert demo.returncode == 0, demo.stdout + demo.stderr
-    assert "Converged" in demo.stdout
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "ubms is running" in done.stdout

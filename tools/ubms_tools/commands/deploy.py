@@ -13,6 +13,7 @@ from ubms_tools.errors import UserError
 from ubms_tools.output import note
 
 PLAIN_CELLS = 4  # the largest pack that holds the loop's rate without ulab; see docs/boards.md
+PLAIN_BMS_CELLS = 16  # and behind a BMS, which gives news only once a second
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,8 +67,11 @@ def _report(status: Status) -> None:
     if status["ulab"]:
         note("The firmware has ulab, and ubms computes with it")
     else:
-        note(f"The firmware has no ulab: ubms computes in plain Python, which suits 1 to {PLAIN_CELLS} cells")
-        if len(status["cells"]) > PLAIN_CELLS:
+        note(
+            "The firmware has no ulab: ubms computes in plain Python, which suits "
+            f"1 to {PLAIN_CELLS} cells, or {PLAIN_BMS_CELLS} behind a finished BMS"
+        )
+        if len(status["cells"]) > (PLAIN_BMS_CELLS if "bms" in status else PLAIN_CELLS):
             note(
                 "With this pack the ticks run long and estimates may come late: flash firmware that has ulab"
             )

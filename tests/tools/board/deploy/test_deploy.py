@@ -50,7 +50,7 @@ def assert_ticks_at_100_a_second(port):
     assert all(cell["r0_ohm"] > 0 and 0 < cell["soc"] < 1 for cell in last["cells"])
 
 
-def test_deploy_starts_the_loop_from_compiled_files(port, capsys):
+def test_deploy_starts_the_loop_from_compiled_files_whose_tracebacks_name_the_line(port, capsys):
     assert main(["deploy", "--port", port]) == 0
     said = capsys.readouterr().err
     assert "SIMULATED" in said
@@ -58,9 +58,6 @@ def test_deploy_starts_the_loop_from_compiled_files(port, capsys):
     assert_ticks_at_100_a_second(port)
     assert mpremote(port, "resume", "exec", "print(ubms.__file__)").strip() == "ubms/__init__.mpy"
 
-
-def test_a_traceback_names_the_file_and_the_line(port):
-    deploy.deploy(port, {})
     said = run_mpremote(port, "resume", "exec", "import ubms.cell_file; ubms.cell_file.load('absent')")
     name, line = re.findall(r'File "(ubms/.*)", line (\d+)', said.stdout + said.stderr)[-1]
     source = (payload.PACKAGE.parent / name).read_text("utf-8").splitlines()

@@ -10,6 +10,12 @@ from ubms_tools.cli import main
 from ubms_tools.errors import UserError
 
 ONE_CELL = Needs(real_pack=True, cells=1)
+OUT_OF_MEMORY = b"""
+import ubms.cell
+def fail(*arguments): raise MemoryError
+ubms.cell.Cell = fail
+ubms.start()
+"""
 
 
 def limit_heap(port, size_kb, more=b""):
@@ -23,7 +29,7 @@ def limit_heap(port, size_kb, more=b""):
 def test_a_small_heap_gets_the_package_packed_and_it_runs(capsys):
     files = live_pack_files()
     with virtual_board(stock=True) as board:
-        limit_heap(board.port, 200, files.pop("boot.py"))
+        limit_heap(board.port, 220, files.pop("boot.py"))
         status = deploy(board.port, files)
         said = run_mpremote(board.port, "resume", "exec", "import ubms.cell_file as c; c.load(name='absent')")
     assert "so ubms is packed" in capsys.readouterr().err
@@ -38,6 +44,13 @@ def test_a_heap_that_is_too_small_is_refused_with_the_board_unchanged(port, caps
     assert mpremote(port, "ls").split()[3:] == ["boot.py"]
 
 
+def test_a_start_that_runs_out_of_memory_is_explained(port, capsys):
+    with connect(port) as link:
+        link.transport.fs_writefile("main.py", OUT_OF_MEMORY)
+    assert main(["deploy", "--port", port]) == 1
+    assert "The heap is too small for this config" in capsys.readouterr().err
+
+
 def test_a_larger_config_needs_a_larger_heap(capsys):
     board = heap.Heap(240, shared_with_wifi=False)
     assert not heap.must_pack(board, ONE_CELL, has_ulab=True)
@@ -48,7 +61,7 @@ def test_a_larger_config_needs_a_larger_heap(capsys):
 
 @pytest.mark.parametrize("shared", [True, False])
 def test_an_esp32_is_told_when_wifi_may_not_fit(shared, capsys):
-    heap.must_pack(heap.Heap(230, shared), ONE_CELL, has_ulab=True)
+    heap.must_pack(heap.Heap(235, shared), ONE_CELL, has_ulab=True)
     assert ("Wi-Fi" in capsys.readouterr().err) == shared
 
 

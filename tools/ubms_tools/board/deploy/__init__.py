@@ -63,7 +63,10 @@ def install(link: Link, user_files: Mapping[str, bytes]) -> None:
 def _confirm_running(link: Link) -> Status:
     first = read_status(link)
     if not first["running"]:
-        raise UserError(f"the files are copied, but ubms does not run: {'; '.join(first['notes'])}")
+        reason = "; ".join(first["notes"])
+        if "MemoryError" in reason:
+            reason += f". The heap is too small for this config. {heap.REMEDY}"
+        raise UserError(f"the files are copied, but ubms does not run: {reason}")
     began = time.monotonic()
     while True:
         time.sleep(0.2)

@@ -7,6 +7,8 @@ from ubms_tools.board.link import Link
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
 
+REMEDY = "Freeze ubms into the firmware, or use a board with more RAM"
+
 # What stays in the heap of an emulated Cortex-M4F, in kB.
 _CORE_KB = 165
 _FALLBACK_KB = 18
@@ -16,9 +18,9 @@ _SERVICE_KB = 10
 _NETWORK_KB = 50  # more than another service
 _KB_A_CELL = 0.4
 _FALLBACK_KB_A_CELL = 1.2
-_PACKED_SHARE = 0.88
+_PACKED_SHARE = 0.9
 
-_START_KB = 30  # on top of that, for the code and the files that a start reads
+_WORKING_KB = 40  # on top of that, for a start, for garbage, and for the holes between what stays
 _MARGIN_KB = 15  # for the user's own program, and for the error of these figures
 _WIFI_KB = 43
 
@@ -54,15 +56,12 @@ def must_pack(heap: Heap, needs: Needs, has_ulab: bool, may_pack: bool = True) -
     wifi_kb = _WIFI_KB if heap.shared_with_wifi else 0
     room_kb = heap.size_kb - wifi_kb * ("network" in needs.services)
     plain_kb = live_kb(needs, has_ulab)
-    pack = may_pack and room_kb < plain_kb + _START_KB + _MARGIN_KB
-    needed_kb = round(plain_kb * (_PACKED_SHARE if pack else 1) + _START_KB)
+    pack = may_pack and room_kb < plain_kb + _WORKING_KB + _MARGIN_KB
+    needed_kb = round(plain_kb * (_PACKED_SHARE if pack else 1) + _WORKING_KB)
     facts = f"ubms needs about {needed_kb} kB with this config, and the board has {room_kb}"
     facts += " beside its Wi-Fi" * (room_kb < heap.size_kb)
     if room_kb < needed_kb - _MARGIN_KB:
-        raise UserError(
-            f"the heap is too small: {facts}. Freeze ubms into the firmware, or use a board with more RAM. "
-            "No file was changed"
-        )
+        raise UserError(f"the heap is too small: {facts}. {REMEDY}. No file was changed")
     if pack:
         note("The board's heap is small, so ubms is packed: a traceback will name no file or line")
     if room_kb < needed_kb + _MARGIN_KB:
