@@ -69,7 +69,7 @@ class Recording:
         return list(csv.DictReader(io.StringIO(self.text(path))))
 
     def chart(self, path="/history.json", **query):
-        return [item for part in reversed(json.loads(self.text(path, **query))) for item in part]
+        return json.loads(self.text(path, **query))[::-1]
 
     @property
     def files(self):

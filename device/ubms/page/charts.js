@@ -42,7 +42,7 @@ function valueTicks(chart, values) {
 
 // Return round local times, each with its label.
 function timeTicks(fromS, toS, width) {
-  const step = TIME_STEPS_S.find((seconds) => (toS - fromS) / seconds <= width / 62) ?? TIME_STEPS_S.at(-1);
+  const step = TIME_STEPS_S.find((seconds) => (toS - fromS) / seconds <= width / 52) ?? TIME_STEPS_S.at(-1);
   const zoneS = 60 * new Date().getTimezoneOffset();
   return multiples(step, fromS - zoneS, toS - zoneS).map((localS) => {
     const format = localS % DAY_S === 0 ? DAY : step < 60 ? SECOND : MINUTE;

@@ -7,7 +7,7 @@ import { byId, duration, fill } from "./text.js";
 const POLL_MS = 1000;
 const STATUS_TIMEOUT_S = 6;
 const HISTORY_TIMEOUT_S = 180;
-const HISTORY_LASTS_S = 1800; // the live points carry the charts on meanwhile
+const HISTORY_LASTS_S = { 1: 1800, 24: 300, 168: 1800, 8784: 3600 }; // live points carry the hour on
 const RETRY_S = 30;
 const WEEK_H = 168;
 
@@ -65,7 +65,7 @@ async function loadHistory() {
   const failed = loaded instanceof Error;
   if (!failed) past.setRecorded(loaded);
   fill("loading", failed ? `Not loaded: ${loaded.message}` : "");
-  historyDueS = nowS() + (failed ? RETRY_S : HISTORY_LASTS_S);
+  historyDueS = nowS() + (failed ? RETRY_S : HISTORY_LASTS_S[asked]);
   showPast();
 }
 

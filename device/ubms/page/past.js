@@ -49,14 +49,14 @@ export class Past {
     this.live = [...this.live.filter((point) => point.time_s > timeS - LIVE_S), livePoint(status, timeS)];
   }
 
-  // `parts` come newest first. What has no date is placed just before what follows it.
-  setRecorded(parts) {
-    const items = parts.toReversed().flat();
+  // What has no date is placed just before what follows it.
+  setRecorded(newestFirst) {
     let nextS = nowS();
-    for (const item of items.toReversed()) {
+    for (const item of newestFirst) {
       item.time_s = item.date_s ?? nextS;
-      nextS = item.time_s - (item.span_s ?? 0);
+      if (item.span_s) nextS = item.time_s - item.span_s;
     }
+    const items = newestFirst.toReversed();
     this.recorded = items.filter((item) => !item.fault && !item.finding);
     this.events = items.filter((item) => item.fault || item.finding || item.events);
   }
@@ -69,14 +69,16 @@ export class Past {
     });
   }
 
-  // The live points are finer, but a hole among them may have been recorded.
+  // For the last hour the live points are finer, but a hole among them may have been recorded.
   points(hours) {
+    const fromS = nowS() - 3600 * hours;
+    if (3600 * hours > LIVE_S) return this.recorded.filter((point) => point.time_s > fromS);
     const hole = this.live.findLastIndex((point) => point.soc === undefined);
-    const isRecorded = this.recorded.at(-1)?.time_s > this.live[hole]?.time_s;
+    const isRecorded = this.recorded.findLast((point) => point.soc)?.time_s > this.live[hole]?.time_s;
     const live = isRecorded ? this.live.slice(hole + 1) : this.live;
     const liveFromS = live[0]?.time_s ?? Infinity;
     const points = [...this.recorded.filter((point) => point.time_s < liveFromS), ...live];
-    return points.filter((point) => point.time_s > nowS() - 3600 * hours);
+    return points.filter((point) => point.time_s > fromS);
   }
 
   // Return the recorded events that the journal does not have.

@@ -24,9 +24,10 @@ function showAlerts(alerts) {
   fill("notes", ...alerts.filter((alert) => alert.level === "note").map((note) => element("li", "", note.text)));
   const warnings = others.length ? `, but ${others.length} warning${others.length > 1 ? "s" : ""}` : "";
   const further = faults.length > 1 ? `, and ${faults.length - 1} more` : "";
-  fill("verdict", faults.length ? faults[0].text + further : `No faults${warnings}`);
+  const brief = faults[0]?.text.split(/ \(|\. /)[0] + (faults[0]?.cell ? ` (cell ${faults[0].cell})` : "");
+  fill("verdict", faults.length ? brief + further : `No faults${warnings}`);
   byId("top").className = faults.length ? "fault" : others.length ? "warning" : "sound";
-  return faults.length ? `FAULT: ${faults[0].text}` : others.length ? "Warning" : "";
+  return faults.length ? `FAULT: ${brief}` : others.length ? "Warning" : "";
 }
 
 // Return "charge", "discharge", or "" at rest.
@@ -94,8 +95,8 @@ function showLimits(status) {
   const { stage, charge_a, charge_v, discharge_a, discharge_v } = status.charger ?? {};
   put(
     "charger",
-    stage && `Charger (${stage}): ${amount(charge_a, "A")} up to ${fixed(charge_v, 2)} V`,
-    stage && `Load: ${amount(discharge_a, "A")} down to ${fixed(discharge_v, 2)} V`,
+    stage && `Charger (${stage})${charge_a ? `: ${amount(charge_a, "A")} up to ${fixed(charge_v, 2)} V` : ""}`,
+    discharge_a && `Load: ${amount(discharge_a, "A")} down to ${fixed(discharge_v, 2)} V`,
   );
 }
 

@@ -100,7 +100,7 @@ def _finding(finding: dict) -> Alert:
     more, hours = finding.get("advice", ""), finding.get("age_s", 0) / 3600
     if hours >= 1:
         age = "%.0f days" % (hours / 24) if hours >= 48 else "%.0f h" % hours
-        more += " This is %s, and has been seen for %s." % (finding["confidence"], age)
+        more += " This finding is %s, and has stood for %s." % (finding["confidence"], age)
     text = "Urgent: " + finding["text"] if finding.get("urgent") else finding["text"]
     return Alert("finding", text, more, finding.get("cell"))
 

@@ -1,6 +1,7 @@
 import json
 import shutil
 import time
+from itertools import chain
 
 import pytest
 from support.lan import DATE_S, NETWORK, connected
@@ -12,7 +13,7 @@ from ubms_shim.clock import Reset
 
 TEN_YEARS_D = 3653
 GOLDEN_ROWS = [
-    "0.000,,1.5,7.3500,21.25,3.7000,3.6500,0.5,",
+    "0.000,2027-03-22T23:58:00Z,1.5,7.3500,21.25,3.7000,3.6500,0.5,",
     "60.000,2027-03-22T23:59:00Z,-2.25,7.9400,-3.5,4.2600,3.6800,0.51,leak cell 2; over_voltage cell 1",
     "660.000,,,,,,,,",
     "720.000,2027-03-23T00:10:00Z,,,,3.7000,,,",
@@ -52,7 +53,7 @@ def test_the_whole_application_records_a_trip_and_serves_it(tmp_path):
         assert float(last["current_a"]) == pytest.approx(2.0, abs=0.02)
         assert float(last["board_soc"]) == pytest.approx(status["soc"], abs=0.02)
         assert [row[-1] for row in rows if row[-1]] == ["over_voltage cell 3"]
-        (trip,) = [item for part in json.load(bms.fetch("/history.json")) for item in part if "fault" in item]
+        (trip,) = [item for item in json.load(bms.fetch("/history.json")) if "fault" in item]
         assert (trip["value"], trip["date_s"]) == (pytest.approx(4.4), pytest.approx(DATE_S + 2, abs=2))
         assert bms.fetch("/history.json?hours=-1").status == 400
         assert json.load(bms.fetch("/status.json?alerts=1"))["alerts"][0]["cell"] == 3
@@ -137,7 +138,8 @@ def test_damage_anywhere_is_a_hole_and_never_a_wrong_value(board):
     for at in range(len(sound)):
         for byte in (b"A", b"\n", b"\xff"):
             path.write_bytes(sound[:at] + byte + sound[at + 1 :])
-            table = recording.table()
+            table, rows = recording.table(), recording.service.rows
+            assert list(chain(*rows.backwards()))[::-1] == list(chain(*rows.forwards()))
             assert set(column(table, "current_a")) == {1.0} and set(column(table, "cell2_v")) == {3.7}
             assert len(column(table, "current_a")) >= count - 2
 
@@ -201,6 +203,21 @@ def test_a_day_is_whole_through_a_reset_and_names_its_finding(board):
     assert recording.chart("/days.json")[-1]["events"] == "leak cell 2"
 
 
+def test_a_run_records_from_its_start_while_it_sums_up_the_day_so_far(board):
+    recording = Recording(board, interval_s=2)
+    recording.run(3000, 1)
+    recording.service.close()
+    board.epoch_s += DAY_S
+    recording.boot()
+    recording.run(4, 1, current_a=7)
+    assert recording.service.catching_up and column(recording.table(), "current_a")[-2:] == [7, 7]
+    recording.run(200, 1, current_a=7)
+    (day,) = recording.table("/days.csv")
+    assert (float(day["running_h"]), day["highest_current_a"]) == (pytest.approx(2999 / 3600), "1")
+    rows = recording.service.rows
+    assert list(chain(*rows.backwards()))[::-1] == list(chain(*rows.forwards()))
+
+
 def test_without_a_clock_rows_have_no_date_and_a_day_is_24_hours_of_running(board):
     recording = Recording(board, interval_s=3600)
     board.epoch_s = 0
@@ -213,8 +230,27 @@ def test_without_a_clock_rows_have_no_date_and_a_day_is_24_hours_of_running(boar
     board.epoch_s = MIDNIGHT_S
     recording.run(3600, 1800)
     table = recording.table()
-    assert {row["date"] for row in table[:-1]} == {""} and table[-1]["date"].startswith("2027-03-25T")
+    assert table[0]["date"] == "" and table[-1]["date"].startswith("2027-03-25T")
     assert column(table, "time_s")[-1] == 3600 * (len(table) - 1)
+
+
+def test_a_hole_has_its_true_length_though_the_clock_is_set_some_rows_after_the_start(board):
+    recording = Recording(board, interval_s=10)
+    recording.run(2, 1)
+    recording.service.close()
+    board.epoch_s = 0
+    recording.boot()
+    recording.run(25, 1)
+    board.epoch_s = MIDNIGHT_S + 100
+    recording.run(10, 1)
+    assert [(row["time_s"], row["date"][14:19]) for row in recording.table()] == [
+        ("0.000", "00:02"),
+        ("101.000", ""),
+        ("102.000", "01:44"),
+        ("112.000", "01:54"),
+        ("122.000", "02:04"),
+        ("132.000", "02:14"),
+    ]
 
 
 def test_a_port_that_counts_from_2000_records_the_same_dates(board):

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     Pieces: TypeAlias = Iterator[bytes | None]
 
 _POINTS = const(300)  # of a chart
+_SLICE_BYTES = const(400)
+_HELD_ROWS = const(30)
 _LONGEST_H = const(744)
 _UNKNOWN_HOLE_MS = const(3_600_000)  # how long the board is taken to have been off, without dates
 
@@ -44,26 +46,22 @@ def log(rows: "Ring", cells: int = 0) -> "Pieces":
     """Yield a plain log of the rows that have so many `cells`, by default as many as the last."""
     cells = cells or (yield from _last_cells(rows, lines.row_of))
     yield _header("time_s,date,current_a,voltage_v,temperature_c", cells, "board_soc,events")
-    time_ms, last, in_hole = 0, None, False
-    for row in records(rows, lines.row_of):
+    time_ms, last, in_hole, text = 0, None, False, b""
+    for row in _dated(records(rows, lines.row_of)):
         if not row or len(row.cells) != cells:
             in_hole = True
             yield None
             continue
         if last and in_hole:  # a row with only a time tells that the current since the last is unknown
             time_ms += _hole_ms(last, row)
-            yield _csv([_seconds(time_ms)] + [""] * (cells + 6))
+            text += _csv([_seconds(time_ms)] + [""] * (cells + 6))
         time_ms += row.span_ms if last else 0
         last, in_hole = row, False
-        measured = [
-            _number(row.current_a),
-            _volts(min(row.cells) and sum(row.cells)),
-            _number(row.temperature_c),
-        ]
-        rest = [_number(row.soc), "; ".join(map(label, row.events))]
-        yield _csv(
-            [_seconds(time_ms), dates.text(row.date_s)] + measured + list(map(_volts, row.cells)) + rest
-        )
+        text += _row(time_ms, row)
+        if len(text) > _SLICE_BYTES:
+            yield text
+            text = b""
+    yield text
 
 
 def table_of_days(days: "Ring", cells: int = 0) -> "Pieces":
@@ -81,75 +79,90 @@ def table_of_days(days: "Ring", cells: int = 0) -> "Pieces":
 
 
 def chart(rows: "Ring", hours: int) -> "Pieces":
-    """Yield a JSON list of lists, the newest first, that reach back at least so many `hours` of running.
+    """Yield a JSON list, newest first, that reaches back so many `hours` of running.
 
-    Each holds points, holes as {}, trips and findings, in their order.
+    It holds points, trips, findings, and {} for each hole.
     """
-    wanted_ms, before = hours * 3_600_000, b"[["
+    wanted_ms, summary = hours * 3_600_000, Summary()
     step_ms = wanted_ms // _POINTS
-    for part in reversed(rows.parts()):
+    yield b"["
+    for found in rows.backwards():
+        items: list[dict] = []
+        for row in map(lines.row_of, found):
+            if row:
+                items += row.events
+                summary.add(row)
+                wanted_ms -= row.span_ms
+            if summary.span_ms >= (step_ms if row else 1):
+                items.append(_point(summary.result()))
+                summary = Summary()
+            if not row:
+                items.append({})
+        yield _items(items)
         if wanted_ms <= 0:
             break
-        summary = Summary()
-        for found in part:
-            items: list[dict] = []
-            for row in map(lines.row_of, found):
-                if row:
-                    summary.add(row)
-                    wanted_ms -= row.span_ms
-                if summary.span_ms >= (step_ms if row else 1):
-                    items.append(_point(summary.result()))
-                    summary = Summary()
-                items += row.events if row else [{}]
-            for item in items:
-                yield before + json.dumps(item).encode()
-                before = b","
-            yield None
-        if summary.span_ms:
-            yield before + json.dumps(_point(summary.result())).encode()
-            before = b","
-        before = b"],[" if before == b"," else before
-    yield b"[]" if before == b"[[" else b"]]"
+    yield _items([_point(summary.result())] if summary.span_ms else []) + b"{}]"
 
 
 def chart_of_days(days: "Ring") -> "Pieces":
     """As `chart`. A day that has trips or findings has `trips` and `events`."""
-    yield b"[[{}"
-    last_s = None
-    for day in records(days, lines.day_of):
-        if day:
+    yield b"["
+    later_s = None
+    for found in days.backwards():
+        for day in filter(None, map(lines.day_of, found)):
             point = _point(day)
             if day.trips or day.labels:
                 point.update(trips=day.trips, events=day.labels)
-            is_after_hole = day.date_s and last_s and day.date_s - last_s > 2 * 86400
-            last_s = day.date_s
-            yield (b",{}," if is_after_hole else b",") + json.dumps(point).encode()
-    yield b"]]"
+            is_before_hole = day.date_s and later_s and later_s - day.date_s > 2 * 86400
+            later_s = day.date_s
+            yield _items([{}, point] if is_before_hole else [point])
+    yield b"{}]"
 
 
 def records(ring: "Ring", decode: "Callable[[bytes], Any]") -> "Iterator[Any]":
     """Yield each row or day, oldest first, and None for a hole."""
-    for part in ring.parts():
-        for found in part:
-            yield from map(decode, found)
+    for found in ring.forwards():
+        yield from map(decode, found)
 
 
 def _last_cells(ring: "Ring", decode: "Callable[[bytes], Any]") -> "Any":
-    for part in reversed(ring.parts()):
-        cells = 0
-        for found in part:
-            for record in map(decode, found):
-                cells = len(record.cells) if record else cells
-            yield None
-        if cells:
-            return cells
-    return 0
+    last = yield from ring.finding_last(decode)
+    return len(last.cells) if last else 0
+
+
+def _items(items: "list[dict]") -> bytes:
+    return "".join([json.dumps(item) + "," for item in items]).encode()
+
+
+def _dated(rows: "Iterator[lines.Row | None]") -> "Iterator[lines.Row | None]":
+    """A run's first rows come before Wi-Fi has set the clock. Give them dates from the first that has one."""
+    held: list[lines.Row] = []
+    for row in rows:
+        if row and not row.date_s:
+            held.append(row)
+            if len(held) > _HELD_ROWS:
+                yield held.pop(0)
+            continue
+        ago_ms = sum([each.span_ms for each in held]) + (row.span_ms if row else 0)
+        for each in held:
+            ago_ms -= each.span_ms
+            yield lines.Row(each.day, row.date_s - ago_ms // 1000, *tuple(each)[2:]) if row else each
+        held = []
+        yield row
+    yield from held
 
 
 def _hole_ms(last: lines.Row, row: lines.Row) -> int:
     if last.date_s and row.date_s and row.date_s >= last.date_s:
         return max((row.date_s - last.date_s) * 1000 - row.span_ms, 1)
     return _UNKNOWN_HOLE_MS
+
+
+def _row(time_ms: int, row: lines.Row) -> bytes:
+    pack_counts = sum(row.cells) if min(row.cells) else 0
+    fields = [_seconds(time_ms), dates.text(row.date_s), _number(row.current_a), _volts(pack_counts)]
+    fields += [_number(row.temperature_c)] + [_volts(counts) for counts in row.cells]
+    return _csv(fields + [_number(row.soc), "; ".join(map(label, row.events))])
 
 
 def _point(period: lines.Period) -> dict:

@@ -12,6 +12,8 @@ from ubms.services.history.summary import Summary, label
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from ubms.estimation import Lifetime
     from ubms.frame import Frame
     from ubms.numeric import Slices
@@ -24,6 +26,7 @@ _MOST_UNMEASURED = 0.1  # of a row's samples. With more, its current is unknown
 _EVENTS_A_ROW, _TRIPS_A_DAY = const(4), const(24)  # further trips are only counted
 _TRIP_KEYS = ("fault", "sensor", "cell", "thermistor", "value", "limit", "saturated")
 _RESERVE_BYTES = const(65536)  # of the filesystem, which are left to the saved state and the trip journal
+_CATCH_UP_MS = const(30)  # of the time between two samples, for each slice of catching up
 _BETWEEN_CHANGES_MS = const(500)  # to the flash, since each stalls the loop
 
 # The row that is being gathered.
@@ -35,7 +38,8 @@ Sums = namedtuple("Sums", "began due_ms samples measured total_v reads total_c")
 
 class Recorder(Service):
     sums: "Sums | None" = None
-    today: "Summary | None" = None  # until the files have been read
+    today: "Summary | None" = None  # until the last row has been read
+    catching_up: "Any" = None
     trips = 0  # those of this run that are in a row
     errors = 0
     last_error: "str | None" = None
@@ -49,11 +53,12 @@ class Recorder(Service):
         self.interval_ms = round(plan.interval_s * 1000)
         self.period_ms = min(max(self.interval_ms // 20, 100), 1000)
         self.cells = snapshots.protection.front.cells
+        self.open_days: dict[int, Summary] = {}  # today, and those before it that are not yet in `days`
         self.written_ms = self.changed_ms = snapshots.estimation.committed.lifetime.running_ms
 
     def run(self) -> "Slices":
         if self.today is None:
-            yield from self._resuming()
+            yield from self._resume()
         _, frame, now = self.snapshots.estimation.committed
         if frame is None:
             return
@@ -65,10 +70,16 @@ class Recorder(Service):
             pack = (yield from self.snapshots.taking(_ESTIMATES_MS)).pack
             yield
             self._end_row(sums, now, pack)
-        elif self._is_write_due(now.running_ms):
+            yield
+        if self._is_write_due(now.running_ms):
             self.changed_ms = now.running_ms
             if self._write_some():
                 self.written_ms = now.running_ms
+        if self.catching_up:
+            yield
+            yield from self._catch_up()
+        elif len(self.open_days) > 1:
+            self.days.add(lines.day_line(self.open_days.pop(min(self.open_days)).result()))
 
     def report(self) -> dict:
         plan = self.plan
@@ -89,38 +100,39 @@ class Recorder(Service):
         except Exception as error:  # it must not keep the state from being saved
             print("ubms: the history was not saved:", error)
 
-    def _resuming(self) -> "Slices":
-        """Sum up again the rows that are in no day yet, so that a reset loses nothing of the day."""
-        last_day = 0
-        for part in self.days.parts()[-3:]:
-            for found in part:
-                for day in map(lines.day_of, found):
-                    last_day = day.day if day else last_day
-                yield
-        first = 0  # of the parts, the last that begins in a day that has ended
-        for index, part in enumerate(self.rows.parts()):
-            rows = [lines.row_of(line) for line in next(part, ())]
-            if any(row and row.day <= last_day for row in rows):
-                first = index
-            yield
-        today = Summary(last_day + 1, self.cells)
-        for part in self.rows.parts()[first:]:
-            for found in part:
-                for row in map(lines.row_of, found):
-                    if row and row.day >= today.day:
-                        today = self._summed(today, row)
-                        yield
-                yield
+    def _resume(self) -> "Slices":
+        """Go on with the last row's day, unless that has ended."""
+        day = yield from self.days.finding_last(lines.day_of)
+        row = yield from self.rows.finding_last(lines.row_of)
+        ended = day.day if day else 0
+        today = self._summary(max(row.day if row else 0, ended + 1))
+        today.date_s = row.date_s if row and row.day == today.day else None
+        self.catching_up = self._catching_up(ended)
+        next(self.catching_up)  # which fixes the rows that it reads, before there are new ones
         self.today = today
 
-    def _summed(self, today: Summary, row: lines.Row) -> Summary:
-        """Add a row to its day, and return that. The day before is then complete."""
-        if row.day != today.day:
-            if today.span_ms:
-                self.days.add(lines.day_line(today.result()))
-            today = Summary(row.day, self.cells)
-        today.add(row)
-        return today
+    def _catching_up(self, ended: int) -> "Slices":
+        """Sum up again the rows that are in no day yet. That takes long, so recording goes on meanwhile."""
+        for found in self.rows.backwards():
+            yield
+            for row in filter(None, map(lines.row_of, found)):
+                if row.day <= ended:
+                    return
+                self._summary(row.day).add(row)
+
+    def _catch_up(self) -> "Slices":
+        for _ in range(self.period_ms // _CATCH_UP_MS):
+            try:
+                next(self.catching_up)
+            except StopIteration:
+                self.catching_up = None
+                return
+            yield
+
+    def _summary(self, day: int) -> Summary:
+        if day not in self.open_days:
+            self.open_days[day] = Summary(day, self.cells)
+        return self.open_days[day]
 
     def _end_row(self, sums: Sums, now: "Lifetime", pack: dict) -> None:
         today, began, date = self.today, sums.began, dates.unix_s(date_s())
@@ -149,7 +161,8 @@ class Recorder(Service):
         if len(self.rows.contents.waiting) > 2 * self.plan.batch_bytes:  # writing is being held up
             self.rows.give_up()
         self.rows.add(lines.row_line(row))
-        self.today = self._summed(today, row)
+        self.today = self._summary(row.day)
+        self.today.add(row)
 
     def _cells(self, sums: Sums) -> "list[int]":
         if not sums.measured:
@@ -162,7 +175,7 @@ class Recorder(Service):
     def _events(self, today: Summary, pack: dict, date: "int | None") -> "list[dict]":
         """Return the findings that are not yet in this day, and the new trips."""
         events = [{"finding": found["kind"], "cell": found["cell"]} for found in pack.get("findings", ())]
-        events = [event for event in events if label(event) not in today.labels]
+        events = [event for event in events if not self.catching_up and label(event) not in today.labels]
         for entry in self.snapshots.protection.journal.entries:
             if entry.trip > self.trips and today.events < _TRIPS_A_DAY:
                 trip = json.loads(entry.text)

@@ -10,7 +10,10 @@ from ubms.services.history.lines import PREFIX
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
+    from typing import Any
+
+    from ubms.numeric import Slices
 
 _BLOCK = const(4096)
 _POINTER_BYTES = const(8)  # that littlefs keeps in each block, on average
@@ -105,25 +108,50 @@ class Ring:
         except OSError:
             return b""
 
-    def parts(self) -> "list[Iterator[list[bytes]]]":
-        """Return the lines of each file, and then those that wait, a slice's worth at a time."""
+    def forwards(self) -> "Iterator[list[bytes]]":
+        """Yield the lines, oldest first, a slice's worth at a time."""
+        for size, read in self._sources():
+            rest = b""
+            for start in range(0, size, _PIECE):
+                found = (rest[-_LONGEST_LINE:] + (read(start, min(_PIECE, size - start)) or HOLE)).split(
+                    b"\n"
+                )
+                rest = found.pop()
+                yield found
+            if rest:
+                yield [rest]
+
+    def backwards(self) -> "Iterator[list[bytes]]":
+        """Yield the same lines, newest first."""
+        for size, read in reversed(self._sources()):
+            rest = b""
+            for end in range(size, 0, -_PIECE):
+                start = max(end - _PIECE, 0)
+                found = ((read(start, end - start) or HOLE) + rest[:_LONGEST_LINE]).split(b"\n")
+                if end == size and not found[-1]:  # nothing follows the last newline
+                    found.pop()
+                rest = found.pop(0) if start else b""
+                found.reverse()
+                yield found
+
+    def finding_last(self, decode: "Callable[[bytes], Any]") -> "Slices":
+        """Return the last sound record, or None."""
+        for found in self.backwards():
+            for line in found:
+                if record := decode(line):
+                    return record
+            yield
+        return None
+
+    def _sources(self) -> "list[tuple[int, Callable[[int, int], bytes]]]":
+        """Return the size of each file and of what waits, with a function that reads a piece of it."""
+
+        def reader(file: File) -> "Callable[[int, int], bytes]":
+            return lambda start, count: self.read(file, start, count)
+
         files, waiting = self.contents
-        in_ram = (waiting[start : start + _PIECE] for start in range(0, len(waiting), _PIECE))
-        return [_lines(self._pieces(file)) for file in files] + [_lines(in_ram)]
-
-    def _pieces(self, file: File) -> "Iterator[bytes]":
-        for start in range(0, file.size, _PIECE):
-            yield self.read(file, start, min(_PIECE, file.size - start)) or HOLE
-
-
-def _lines(pieces: "Iterator[bytes]") -> "Iterator[list[bytes]]":
-    rest = b""
-    for piece in pieces:
-        found = (rest[-_LONGEST_LINE:] + piece).split(b"\n")
-        rest = found.pop()
-        yield found
-    if rest:
-        yield [rest]
+        in_ram = (len(waiting), lambda start, count: waiting[start : start + count])
+        return [(file.size, reader(file)) for file in files] + [in_ram]
 
 
 def _file_bytes(most_bytes: int) -> int:

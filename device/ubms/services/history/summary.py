@@ -1,4 +1,4 @@
-"""Sums rows up: into a day, or into a point of a chart."""
+"""Sums rows up, in any order: into a day, or into a point of a chart."""
 
 from ubms.services.history.lines import COUNTS_A_VOLT, LONGEST_LABELS, QUANTITIES, Period
 
@@ -31,7 +31,7 @@ class _Range:
 
 
 class Summary:
-    date_s: "int | None" = None  # the last that is known
+    date_s: "int | None" = None  # the latest that is known
     span_ms = trips = events = 0
     discharged_ah = charged_ah = 0.0
 
@@ -44,7 +44,7 @@ class Summary:
 
     def add(self, row: "Row") -> None:
         span_ms = row.span_ms
-        self.date_s = row.date_s or self.date_s
+        self.date_s = max(row.date_s or 0, self.date_s or 0) or None
         self.span_ms += span_ms
         self.trips += row.trips
         for found, value in zip(self.ranges, (row.soc, row.current_a, row.temperature_c)):

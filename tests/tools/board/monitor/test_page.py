@@ -128,6 +128,6 @@ def test_the_tiles_agree_and_a_finding_and_a_low_pack_stand_out(browser, status_
         assert page.texts("#low, #cells .finding td:first-child") == ["Nearly empty", "2 suspect"]
         assert page.texts("#alerts .finding > *") == [
             "Urgent: Cell 2 leaks.",
-            "Replace it. This is clear, and has been seen for 3 days.",
+            "Replace it. This finding is clear, and has stood for 3 days.",
         ]
         assert page.texts("#charger")[0].startswith("Charger (bulk)")

@@ -3,8 +3,10 @@
 import json
 from contextlib import closing
 from http.client import HTTPConnection
+from types import SimpleNamespace
 
 import pytest
+from ubms_tools.board.link.payload import PACKAGE
 from ubms_tools.board.monitor import Reading
 from ubms_tools.board.monitor.web.history import MOST_POINTS, History
 from ubms_tools.board.monitor.web.server import Server
@@ -35,9 +37,9 @@ def server():
         yield running
 
 
-def ask(server, path, method="GET", **headers):
+def ask(server, path, method="GET", body=None, **headers):
     with closing(HTTPConnection(*server.server_address)) as connection:
-        connection.request(method, path, headers=headers)
+        connection.request(method, path, body, headers=headers)
         reply = connection.getresponse()
         return reply.status, reply.read()
 
@@ -100,3 +102,53 @@ def test_the_command_binds_to_loopback_and_names_a_port_in_use(server, capsys):
     port = server.server_address[1]
     assert main(["monitor", "--port", "virtual", "--web", str(port)]) == 1
     assert f"on 127.0.0.1, port {port}: " in capsys.readouterr().err
+
+
+def test_a_monitor_that_starts_again_has_its_charts(status, tmp_path):
+    first, second = Watched(), Watched()
+    first.history.keep_in(tmp_path / "points")
+    for soc in (0.5, 0.6):
+        first.hear(status | {"soc": soc})
+    with (tmp_path / "points").open("a") as file:
+        file.write('{"time_s": 3, "so')
+    second.now_s = 60
+    second.history.keep_in(tmp_path / "points")
+    second.hear(status | {"soc": 0.7})
+    assert [point and point["soc"][1] for point in second.history.chart()] == [0.7, {}, 0.6, 0.5]
+
+
+def test_slow_telemetry_is_live_between_its_lines(status):
+    watched, line = Watched(), status | {"telemetry_interval_s": 10}
+    watched.hear(line)
+    watched.now_s += 9.9
+    assert watched.history.present().problem == ""
+    assert ["soc" in point for point in watched.hear(line)["points"]] == [True, True]
+    watched.now_s += 30
+    assert watched.history.present().problem == "the board has stopped answering"
+
+
+def test_a_program_is_given_no_old_status(server, status):
+    server.history.add(Reading(0, status | {"ticks": 1}))
+    assert json.loads(ask(server, "/status.json")[1]) == status | {"ticks": 1}
+    server.history.add(Reading(0, None, "unplugged"))
+    assert ask(server, "/status.json") == (503, b"unplugged\n")
+
+
+def test_clearing_needs_the_password_and_the_monitors_own_page_and_guesses_are_slowed(server):
+    assert b"UBMS_WEB_PASSWORD" in ask(server, "/clear", "POST", "")[1]
+    asked = []
+    errands = SimpleNamespace(ask=lambda code: asked.append(code) or [[]])
+    with closing(Server("127.0.0.1", 0, History(0.5), errands, "secret")) as guarded:
+        assert ask(guarded, "/clear", "POST", "secret", Origin="http://other.example")[0] == 403
+        assert ask(guarded, "/clear", "POST", "secret", Host="other.example")[0] == 403
+        assert asked == []
+        assert [ask(guarded, "/clear", "POST", guess)[0] for guess in ("secret", "wrong", "secret")] == [
+            200,
+            403,
+            429,
+        ]
+        assert len(asked) == 1
+
+
+def test_the_page_is_at_most_100_kb():
+    assert 10_000 < sum(path.stat().st_size for path in (PACKAGE / "page").iterdir()) <= 100_000

@@ -51,6 +51,8 @@ def follow_port(port: str) -> Callable[[], str]:
             raise LinkError(f"the board on {port} has gone")  # the name may be someone's shell by now
         ports = _usb_ports() if serial_number else {}
         names = [name for name, number in ports.items() if number == serial_number]
+        if not names and ports.get(port):
+            raise LinkError(f"another board is now on {port}")
         return port if port in names or not names else names[-1]
 
     return present

@@ -106,10 +106,10 @@ class History:
                 "age_s": now.age_s,
             }
 
-    def chart(self) -> list[list[dict[str, Any]]]:
+    def chart(self) -> list[dict[str, Any]]:
         """Return the points as a board's /history.json has them."""
         with self._lock:
-            return [[_charted(point) if "soc" in point else {} for point in self._points]]
+            return [_charted(point) if "soc" in point else {} for point in reversed(self._points)]
 
     def trips(self) -> list[dict[str, Any]]:
         """Return those that have shown in a status. Telemetry tells of no others."""
