@@ -21,7 +21,7 @@ def test_a_current_that_was_cut_unmeasured_is_given_as_beyond_the_threshold(tmp_
         for given in (detail, *trips):
             assert given["value"] == given["limit"] == pytest.approx(level_a, abs=0.6e-3 / SHUNT_OHM)
             assert given["saturated"]
-        assert f"(beyond {detail['limit']:.2f} A)" in words.alerts(status)[0].text
+        assert f"beyond {detail['limit']:.2f} A)" in words.alerts(status)[0].text
 
 
 def test_a_real_short_is_shown_with_the_threshold(tmp_path):

@@ -12,6 +12,17 @@ def crc_table() -> bytearray:
     return table
 
 
+def without_crcs(reply: bytearray, table: bytearray, crc: int) -> bytearray:
+    """Check and drop the CRC after each byte. The first also covers the addressing, whose CRC is `crc`."""
+    data = bytearray(len(reply) // 2)
+    for index in range(len(data)):
+        data[index] = byte = reply[2 * index]
+        if table[crc ^ byte] != reply[2 * index + 1]:
+            raise OSError('bad CRC: if it always is, this part needs "crc": false')
+        crc = 0
+    return data
+
+
 def without_neighbours(wanted: "list[int]") -> "list[int]":
     """Return the cells that may be bled together. Two neighbours would overstress the pin between them."""
     chosen: list[int] = []

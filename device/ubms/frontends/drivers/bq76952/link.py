@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ubms.frontends.drivers.bq import crc_table
+from ubms.frontends.drivers.bq import crc_table, without_crcs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,20 +19,12 @@ class Link:
 
     def read(self, register: int, count: int) -> bytearray:
         """Read consecutive registers in one transaction, so that no value is torn."""
-        table, data = self.table, bytearray(count)
-        if table is None:
-            self.bus.read(self.address, register, data)
-            return data
-        reply = bytearray(2 * count)
+        table, address = self.table, self.address << 1
+        reply = bytearray(2 * count if table else count)
         self.bus.read(self.address, register, reply)
-        # Only the first CRC covers more than its own byte.
-        crc = table[table[table[self.address << 1] ^ register] ^ (self.address << 1 | 1)]
-        for index in range(count):
-            data[index] = byte = reply[2 * index]
-            if table[crc ^ byte] != reply[2 * index + 1]:
-                raise OSError('bad CRC: if it always is, this part needs "crc": false')
-            crc = 0
-        return data
+        if not table:
+            return reply
+        return without_crcs(reply, table, table[table[table[address] ^ register] ^ (address | 1)])
 
     def word(self, register: int) -> int:
         return int.from_bytes(self.read(register, 2), "little")

@@ -1,6 +1,6 @@
 """The registers of a BQ769x0 over I2C, with or without its CRC."""
 
-from ubms.frontends.drivers.bq import crc_table
+from ubms.frontends.drivers.bq import crc_table, without_crcs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,19 +15,9 @@ class Link:
     def read(self, bus: "Any", register: int, count: int) -> bytearray:
         """Read consecutive registers in one transaction, so that no value is torn."""
         table = self.table
-        data = bytearray(count)
-        if table is None:
-            bus.read(self.address, register, data)
-            return data
-        reply = bytearray(2 * count)
+        reply = bytearray(2 * count if table else count)
         bus.read(self.address, register, reply)
-        crc = table[self.address << 1 | 1]  # only the first CRC covers the address too
-        for index in range(count):
-            data[index] = byte = reply[2 * index]
-            if table[crc ^ byte] != reply[2 * index + 1]:
-                raise OSError("bad CRC")
-            crc = 0
-        return data
+        return without_crcs(reply, table, table[self.address << 1 | 1]) if table else reply
 
     def write(self, bus: "Any", register: int, value: int) -> None:
         table = self.table
