@@ -115,4 +115,6 @@ def build(board: "Board", loaded: dict[str, Any]) -> dict[str, Any]:
         modules["os"].dupterm = board.console.dupterm
         system.print_exception = print_exception
         modules.update(machine=machine, micropython=micropython)
+        if board.port.platform == "esp32":
+            modules["esp32"] = machine.esp32_module()
     return modules

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 from ubms_shim.can import CanBus
 from ubms_shim.clock import Clock
@@ -10,6 +10,10 @@ from ubms_shim.ports import PORTS, Version
 
 PinId = int | str
 ADC_REFERENCE_V = 3.3
+
+
+class Asleep(BaseException):
+    """The board has gone to sleep. `Board.reboot("sleep")` wakes it."""
 
 
 class I2CDevice(Protocol):
@@ -44,6 +48,7 @@ class Hardware:
         self.spi: dict[PinId, SPIDevice] = {}  # by chip select, active low
         self.uart: dict[PinId, UARTDevice] = {}  # by TX pin, or as "UART1" where the id fixes the pins
         self.can = CanBus()
+        self.held: set[PinId] = set()  # outputs that keep their level through a deep sleep, and after it
         self.nvm = bytearray(b"\xff" * 4096)
         self.reset_cause = "power"
         self._start_ms = self.port.first_tick_ms if start_ms is None else start_ms
@@ -53,10 +58,25 @@ class Hardware:
         polled = self.port.runtime == "circuitpython"
         self.clock = Clock(self._start_ms * 1000, read_us=100 if polled else 0)
         self.claimed: set[PinId] = set()
-        self.outputs.clear()
+        self.wakers: dict[PinId, int] = {}  # the level of each pin that would end a sleep
+        if self.reset_cause != "sleep":
+            self.held.clear()
+        self._let_go()
         self.can.controllers.clear()
 
+    def _let_go(self) -> None:
+        for pin in self.outputs.keys() - self.held:
+            del self.outputs[pin]
+
+    def sleep(self, deep: bool) -> NoReturn:
+        if deep:
+            self._let_go()
+        self.clock.end_timers()
+        raise Asleep
+
     def drive(self, pin: PinId, level: object) -> None:
+        if pin in self.held:
+            return
         before, self.outputs[pin] = self.outputs.get(pin), int(bool(level))
         if before != self.outputs[pin] and pin in self.watchers:
             self.watchers[pin](self.outputs[pin])

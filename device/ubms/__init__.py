@@ -45,6 +45,13 @@ def stop() -> None:
         turn_off()
 
 
+def shut_down() -> None:
+    """Stop, and put the chips and the board into their deepest sleep. Waking is a reset."""
+    from ubms.loop.shutdown import shut_down
+
+    shut_down(_runner)
+
+
 def poll() -> None:
     """Run a tick if one is due. Without a timer, call this at least every 10 ms."""
     _runner.poll()

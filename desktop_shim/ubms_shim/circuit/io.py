@@ -21,6 +21,7 @@ class _Owner:
         for number in self._hardware.claimed.intersection(self._pins):
             raise ValueError(f"GP{number} in use")
         self._hardware.claimed.update(self._pins)
+        self._hardware.held.difference_update(self._pins)
 
     @property
     def _pin(self) -> int:

@@ -1,5 +1,6 @@
 """CircuitPython's built-in modules, made anew at each boot."""
 
+from collections.abc import Sequence
 from functools import cache
 from types import SimpleNamespace as Module
 from typing import TYPE_CHECKING, NoReturn
@@ -51,6 +52,23 @@ class Watchdog:
         self._board.clock.feed_watchdog(self._timeout_us)
 
 
+def _alarm(board: "Board") -> Module:
+    def sleep(*alarms: tuple[int, int], preserve_dios: Sequence[io.DigitalInOut] | None = None) -> NoReturn:
+        if preserve_dios and board.port.platform != "Espressif":
+            raise NotImplementedError("preserve_dios")
+        board.wakers.update(alarms)
+        board.held.update(line._pin for line in preserve_dios or ())
+        board.sleep(deep=preserve_dios is not None)
+
+    return Module(
+        pin=Module(PinAlarm=lambda pin, value, pull: (pin.number, int(value))),
+        light_sleep_until_alarms=sleep,
+        exit_and_deep_sleep_until_alarms=lambda *alarms, preserve_dios=(): sleep(
+            *alarms, preserve_dios=preserve_dios
+        ),
+    )
+
+
 def build(board: "Board") -> dict[str, object]:
     def remount(path: str, readonly: bool = False, **options: bool) -> None:
         board.flash.read_only = readonly
@@ -58,6 +76,7 @@ def build(board: "Board") -> dict[str, object]:
     pins = [io.Pin(number) for number in range(GPIO_COUNT)]
     scl, sda = pins[5], pins[4]
     modules: dict[str, object] = {
+        "alarm": _alarm(board),
         "analogio": Module(AnalogIn=io.AnalogIn),
         "board": Module(
             SCL=scl, SDA=sda, I2C=cache(lambda: io.I2C(scl, sda)), **{f"GP{pin.number}": pin for pin in pins}

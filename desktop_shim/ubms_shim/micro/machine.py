@@ -2,13 +2,14 @@
 
 import errno
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, NoReturn
 
 from ubms_shim.clock import Alarm, Reset
 from ubms_shim.hardware import PinId, current
 from ubms_shim.uart import Line
 
-PWRON_RESET, HARD_RESET, WDT_RESET = 1, 2, 3
+PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = 1, 2, 3, 4
 GPIO_COUNT = 49
 
 
@@ -16,13 +17,24 @@ def reset() -> NoReturn:
     raise Reset("software")
 
 
+def lightsleep() -> NoReturn:
+    current().sleep(deep=False)
+
+
+def deepsleep() -> NoReturn:
+    current().sleep(deep=True)
+
+
 def reset_cause() -> int:
-    return {"power": PWRON_RESET, "software": HARD_RESET, "watchdog": WDT_RESET}[current().reset_cause]
+    return {"power": PWRON_RESET, "software": HARD_RESET, "watchdog": WDT_RESET, "sleep": DEEPSLEEP_RESET}[
+        current().reset_cause
+    ]
 
 
 class Pin:
     IN, OUT, OPEN_DRAIN = 0, 1, 2
     PULL_UP, PULL_DOWN = 1, 2
+    IRQ_FALLING, IRQ_RISING = 4, 8
 
     def __init__(self, id: PinId, mode: int | None = None, pull: int | None = None, **options: Any) -> None:
         if current().port.platform == "pyboard" and not isinstance(id, str):
@@ -36,11 +48,23 @@ class Pin:
         if mode is not None:
             self.init(mode, pull, **options)
 
-    def init(self, mode: int, pull: int | None = None, *, value: object = None) -> None:
+    def init(
+        self, mode: int, pull: int | None = None, *, value: object = None, hold: bool | None = None
+    ) -> None:
+        if hold is not None:
+            if self._board.port.platform != "esp32":
+                raise TypeError("extra keyword arguments given")
+            self._board.held.discard(self._id)
         if mode == Pin.IN:
             self._board.outputs.pop(self._id, None)
         else:
             self._board.drive(self._id, self._latch if value is None else value)
+        if hold:
+            self._board.held.add(self._id)
+
+    def irq(self, handler: object, trigger: int) -> None:
+        """Only its waking the board is emulated."""
+        self._board.wakers[self._id] = int(trigger == Pin.IRQ_RISING)
 
     def value(self, level: object = None) -> int | None:
         if level is None:
@@ -235,3 +259,12 @@ class WDT:
 
     def feed(self) -> None:
         self._clock.feed_watchdog(self._timeout_us)
+
+
+def esp32_module() -> SimpleNamespace:
+    def wake_on_ext0(pin: Pin, level: bool) -> None:
+        if pin._id not in range(22):
+            raise ValueError("invalid pin")
+        current().wakers[pin._id] = int(level)
+
+    return SimpleNamespace(wake_on_ext0=wake_on_ext0, gpio_deep_sleep_hold=lambda enable: None)

@@ -29,6 +29,7 @@ def protect(
 ) -> Application:
     """Return an application that only protects. `settings` come from config.check_guard."""
     parts = guard.build(settings, clock, front, store)
+    parts.sampler.own_draw_a = settings["own_draw_a"]
     return Application(clock, parts.front, parts.sampler, parts.protection, parts.balancer, settings["notes"])
 
 

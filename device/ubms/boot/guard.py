@@ -62,6 +62,10 @@ def _protection(
 ) -> Protection:
     rules = {faults.bit_of(name): rule for name, rule in settings["rules"].items()}
     switches = _switches(settings, front, set_pins, rules)
+    if settings["outputs"]["precharge"] is not None and not settings["sim"]:
+        from ubms.safety.precharge import Precharge
+
+        switches.precharge = Precharge(settings["outputs"], sampler, rules[faults.PRECHARGE].limit)
     chip = leak = None
     if switches.fitted:
         from ubms.safety.leak import Leak

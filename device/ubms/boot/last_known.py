@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 FILE = "outputs.json"
 CONFIG_FILE = "config.json"
+OUTPUT_KEYS = ("charge", "discharge", "precharge", "precharge_ohm", "active_low", "body_diodes")
 
 _VERSION = 1
 
@@ -152,10 +153,12 @@ def _read(name: "str | None") -> dict:
 
 def _pins(outputs: "Any") -> "list[tuple]":
     """Return (pin, level that is off) for each output. A misspelt "active_low" must not turn them on."""
-    if not isinstance(outputs, dict) or any(
-        key not in ("charge", "discharge", "active_low", "body_diodes") for key in outputs
-    ):
+    if not isinstance(outputs, dict) or any(key not in OUTPUT_KEYS for key in outputs):
         return []
     active_low = outputs.get("active_low", False)
-    pins = [outputs.get("charge"), outputs.get("discharge")] if isinstance(active_low, bool) else []
+    pins = (
+        [outputs.get(key) for key in ("charge", "discharge", "precharge")]
+        if isinstance(active_low, bool)
+        else []
+    )
     return [(pin, int(active_low)) for pin in pins if type(pin) in (int, str)]

@@ -106,6 +106,10 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
     for _ in assembly.estimate(app, settings):
         if runner.watchdog:
             runner.watchdog.feed()
+    if "shutdown" in app.services:
+        from ubms.loop import shutdown
+
+        shutdown.arm(runner)
     heap.unload("ubms.boot")
     if not runner.timer and settings["watchdog_s"]:
         runner.watchdog = ports.start_watchdog(settings["watchdog_s"], runner.watchdog)
@@ -126,7 +130,7 @@ def _watch_soft_resets(known: LastKnown) -> "list[str]":
 def _watch_pins(runner: "Runner", known: LastKnown) -> "list[str]":
     pulled_on = getattr(sys, "platform", None) == "Espressif" and 0 in known.pins.values()
     if known.pins or known.chips:
-        runner.keep_outputs(pulled_on)
+        runner.keep_outputs(known.pins, pulled_on)
     return [_PULLED_ON] if pulled_on else []
 
 

@@ -62,6 +62,8 @@ Screened = namedtuple("Screened", "good bad_indices good_index")
 
 
 class Sampler:
+    own_draw_a = 0.0  # what the board takes from the pack past the sensor, which the frames include
+
     def __init__(self, front: "FrontEnd", plausible_a: float, clock: "Clock") -> None:
         """A current beyond `plausible_a` goes to the protection, but is not counted."""
         self.front = front
@@ -121,7 +123,7 @@ class Sampler:
         )
         if measured:
             dt_ms += elapsed_ms
-            charge += current_a * elapsed_ms
+            charge += (current_a + self.own_draw_a) * elapsed_ms
         else:
             gap_ms += elapsed_ms
 

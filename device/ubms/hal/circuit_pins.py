@@ -27,7 +27,7 @@ def find(pin: "PinName") -> "Any":
     return found
 
 
-def _claim(pin: "PinName", kind: type) -> "Any":
+def claim(pin: "PinName", kind: type) -> "Any":
     found = find(pin)
     held = _claimed.get(found)
     if not isinstance(held, kind):
@@ -38,7 +38,7 @@ def _claim(pin: "PinName", kind: type) -> "Any":
 
 
 def output(pin: "PinName", level: int) -> "Callable[[int], None]":
-    line = _claim(pin, digitalio.DigitalInOut)
+    line = claim(pin, digitalio.DigitalInOut)
     line.switch_to_output(value=bool(level))
 
     def set_level(level: int) -> None:
@@ -50,7 +50,7 @@ def output(pin: "PinName", level: int) -> "Callable[[int], None]":
 def analog(pin: "PinName", reference_v: float) -> "Callable[[], float]":
     import analogio
 
-    adc = _claim(pin, analogio.AnalogIn)
+    adc = claim(pin, analogio.AnalogIn)
     step_v = reference_v / 65535
     return lambda: adc.value * step_v
 
@@ -59,6 +59,6 @@ def sender(pin: "PinName", baud: int) -> "Any":
     """Return a UART that only sends."""
     import busio
 
-    port = _claim(pin, busio.UART)
+    port = claim(pin, busio.UART)
     port.baudrate = baud
     return port

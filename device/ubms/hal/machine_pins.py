@@ -1,5 +1,7 @@
 """Output pins and the ADC on MicroPython."""
 
+import sys
+
 import machine
 from micropython import const
 
@@ -26,7 +28,9 @@ def find(pin: "PinName") -> "Any":
 
 def output(pin: "PinName", level: int) -> "Callable[[int], None]":
     find(pin)
-    return machine.Pin(pin, machine.Pin.OUT, value=level).value
+    # An ESP32 goes on holding a pin after a deep sleep, and ignores every write until it is told not to.
+    options = {"hold": False} if sys.platform == "esp32" else {}
+    return machine.Pin(pin, machine.Pin.OUT, value=level, **options).value
 
 
 def analog(pin: "PinName", reference_v: float) -> "Callable[[], float]":

@@ -26,6 +26,7 @@ class Runner:
     start_error: "str | None" = None  # why the last start failed
     retry: "Callable[[], object] | None" = None
     has_outputs = False
+    output_pins: dict = {}  # the level that is off, by pin
     pulled_on = False  # whether those turn on when main.py ends
 
     def adopt(self, app: "Application", calibration_path: str) -> None:
@@ -42,10 +43,10 @@ class Runner:
             "notes": ["the last start failed: " + self.start_error] if self.start_error else [],
         }
 
-    def keep_outputs(self, pulled_on: bool) -> None:
+    def keep_outputs(self, pins: dict, pulled_on: bool) -> None:
         """Tell ubms.run() that the board has outputs, which nothing holds off once main.py has ended."""
         self.has_outputs = True
-        self.pulled_on = pulled_on
+        self.output_pins, self.pulled_on = pins, pulled_on
 
     def start(self, start_timer: "StartTimer") -> None:
         assert self.app

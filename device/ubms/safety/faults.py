@@ -16,6 +16,7 @@ IMPLAUSIBLE = const(1 << 8)
 STALE = const(1 << 9)
 SHORT_CIRCUIT = const(1 << 10)  # always with the over-current of its direction
 SWITCH_STUCK = const(1 << 11)
+PRECHARGE = const(1 << 12)
 
 # The names of the bits above, so this must stay ahead of the sets below.
 _NAMES = [name.lower() for name in sorted(filter(str.isupper, globals()), key=globals().get)]  # type: ignore[arg-type]
@@ -25,7 +26,7 @@ CURRENTS = DISCHARGE_OVER_CURRENT | CHARGE_OVER_CURRENT
 TEMPERATURES = OVER_TEMPERATURE | UNDER_TEMPERATURE | CHARGE_OVER_TEMPERATURE | CHARGE_UNDER_TEMPERATURE
 # The faults that stop only one direction.
 STOP_CHARGE = OVER_VOLTAGE | CHARGE_OVER_CURRENT | CHARGE_OVER_TEMPERATURE | CHARGE_UNDER_TEMPERATURE
-STOP_DISCHARGE = UNDER_VOLTAGE | DISCHARGE_OVER_CURRENT
+STOP_DISCHARGE = UNDER_VOLTAGE | DISCHARGE_OVER_CURRENT | PRECHARGE
 
 # `limit` trips and `recovery` clears; both are None for a fault that has no level.
 # The fault latches when it has been retried `retries` times; None is never.

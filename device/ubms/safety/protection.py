@@ -116,11 +116,20 @@ class Protection:
             self.switches.follow(now_ms, state.active, sampler)
             if sum(state.timers) & ~state.active:  # a fault is on its way to tripping
                 self.front.hurry()
-            self.busy = bool(state.active or state.timers or state.chip_faults or self.front.chip_stops)
+            precharge = self.switches.precharge
+            self.busy = bool(
+                state.active
+                or state.timers
+                or state.chip_faults
+                or self.front.chip_stops
+                or (precharge and precharge.is_on)
+            )
 
     def _judged(self, before: State, now_ms: int, seen: int) -> State:
         sampler, active = self.sampler, before.active
-        if self.leak:
+        if self.switches.precharge and self.switches.precharge.is_charging:
+            seen |= faults.PRECHARGE  # whose current goes round the open switch
+        elif self.leak:
             seen |= self.leak.seen(active)
         if seen & IMPLAUSIBLE:  # a sensor that fails past a limit has not come back inside it
             seen |= before.seen & (faults.VOLTAGES | faults.TEMPERATURES)

@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from ubms.frontends.sampler import Sampler
     from ubms.safety.bypass import Bypass
     from ubms.safety.faults import Rule
+    from ubms.safety.precharge import Precharge
 
 _BOTH = const(3)  # a set of directions is an int of STOPS_CHARGE and STOPS_DISCHARGE
 
 
 class Switches:
     bypass: "Bypass | None" = None
+    precharge: "Precharge | None" = None
 
     def __init__(
         self,
@@ -54,6 +56,8 @@ class Switches:
     def open(self) -> None:
         self.allowed = (False, False)
         self._drive(_BOTH)
+        if self.precharge:
+            self.precharge.stop()
 
     def follow(self, now_ms: int, active: int, sampler: "Sampler") -> None:
         stops = self.front.chip_stops
@@ -67,6 +71,12 @@ class Switches:
         opened = _BOTH if stops and self.shared else stops
         if self.bypass and self.bypass.closes(now_ms, stops, active, sampler):
             opened = 0
+        if self.precharge:
+            is_closed = self.opened is not None and not self.opened & STOPS_DISCHARGE
+            if opened & STOPS_DISCHARGE:
+                self.precharge.stop()
+            elif self.precharge.holds_open(now_ms, is_closed):
+                opened |= _BOTH if self.shared else STOPS_DISCHARGE
         if opened != self.opened:
             self._drive(opened)
         stops |= opened

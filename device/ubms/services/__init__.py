@@ -20,6 +20,7 @@ NAMES = (
     "charger",
     "inverter",
     "history",  # ahead of storage, whose share of the flash's wear it may cut
+    "shutdown",
     "storage",
     "telemetry",
     "network",

@@ -16,6 +16,7 @@ FAULTS = {
     "under_temperature": "The pack is too cold",
     "charge_over_temperature": "The pack is too hot to charge",
     "charge_under_temperature": "The pack is too cold to charge",
+    "precharge": "The load did not charge up through the precharge resistor",
     "switch_stuck": "Current flows through an output that should be open: disconnect the pack",
     "implausible": "A sensor gives an impossible reading: check its wires",
     "stale": "No measurements are arriving",
@@ -41,6 +42,7 @@ _ADVICE = (
     ("short_circuit", "Look for a short, or a load that needs a precharge."),
     ("over_temperature", "Let the pack cool."),
     ("under_temperature", "Warm the pack."),
+    ("precharge", "Check the load for a short, and turn off what draws current before it is connected."),
     ("switch_stuck", "Check the switch, and that nothing goes round it."),
     ("stale", "Check the sensor's wires and its power."),
 )

@@ -71,7 +71,7 @@ def test_start_up_code_is_unloaded_and_unconfigured_parts_are_never_loaded(tmp_p
         bms.run(2)
         unwanted = {"boot", "drivers", "interfaces", "balancing", "saver", "telemetry", "identifiers", "soc"}
         loaded = {part for name in bms.board.modules if name[:5] == "ubms." for part in name.split(".")}
-        assert not loaded & unwanted and not hasattr(bms.ubms, "boot")
+        assert loaded & unwanted == set() and not hasattr(bms.ubms, "boot")
 
 
 @pytest.mark.parametrize("estimator", [{}, {"soc": "ekf", "identifier": "fudrls"}])

@@ -24,7 +24,7 @@ def test_the_stream_carries_the_whole_status_a_cell_at_a_time(tmp_path):
 
 def test_the_table_of_fields_and_the_manual_name_all_that_the_status_has(tmp_path, model_path):
     shutil.copy(model_path, tmp_path / "soh.json")
-    config = document(telemetry={}, network={}, soh_model="soh.json", capacity_ah=2)
+    config = document(telemetry={}, network={}, history={}, soh_model="soh.json", capacity_ah=2)
     with installed(tmp_path, config, pack=None) as bms:
         bms.app.front.report = lambda: {"bms": {}, "bms_off": [], "fet_temperature_c": None}
         status = bms.run(1)

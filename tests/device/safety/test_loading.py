@@ -2,7 +2,7 @@
 
 import pytest
 from support.paths import ROOT
-from support.reacting_pack import reacting
+from support.reacting_pack import SEPARATE, reacting
 from ubms_shim.importer import Importer
 
 FILES = {path.stem for path in (ROOT / "device/ubms/safety").glob("*.py")}
@@ -18,7 +18,9 @@ def test_the_start_fails_with_the_outputs_off_if_any_of_it_cannot_load(tmp_path,
             raise MemoryError
         return execute(importer, name, file)
 
-    with reacting(tmp_path, "bq76920", balancing={"resistor_ohm": 100}) as pack:
+    with reacting(
+        tmp_path, "bq76920", balancing={"resistor_ohm": 100}, outputs=SEPARATE | {"precharge": 21}
+    ) as pack:
         monkeypatch.setattr(Importer, "_execute", exhausted)
         with pytest.raises(Exception, match="the start failed with MemoryError"):
             pack.reboot()

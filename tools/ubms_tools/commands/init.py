@@ -89,6 +89,9 @@ def run(args: argparse.Namespace) -> None:
         measurable = _measurable(limits, levels, checked)
         document["limits"] = limits | measurable
         advice = _advice(args.source, limits, measurable) + _probe_advice(checked) + _unprotected(checked)
+        if any(drivers.driver(source["type"]).has_fets for source in checked):
+            document["shutdown"] = {}
+            advice.append("It shuts the board down once a cell has been empty for ten minutes.")
     if args.inverter:
         document["inverter"] = {"protocol": args.inverter, "can": _MCP2515}
         advice.append("Set inverter.can.crystal_mhz to the number on the MCP2515's crystal, 8 or 16.")

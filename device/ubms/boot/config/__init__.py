@@ -6,6 +6,7 @@ It has two stages, so that protection can start before the estimators and the ce
 
 from ubms import services
 from ubms.boot.config import protection, ratings, reach
+from ubms.boot.last_known import OUTPUT_KEYS
 from ubms.errors import ConfigError
 from ubms.files import jsonfile
 from ubms.files.schema import REQUIRED, Section
@@ -27,7 +28,7 @@ SIMULATION = {
 }
 
 _KEYS = (
-    "format version cells cell capacity_ah sources initial_soc estimator soh_model "
+    "format version cells cell capacity_ah sources initial_soc own_draw_a estimator soh_model "
     "limits protection outputs balancing watchdog"
 )
 
@@ -81,6 +82,7 @@ def check_guard(document: "Any", folder: str = "") -> dict:
         "cells": cells,
         "capacity_ah": cell.capacity_ah,
         "initial_soc": top.number("initial_soc", 0, 1, None),
+        "own_draw_a": top.number("own_draw_a", 0, 10, 0),
         "outputs": _outputs(top),
         "services": _services(top),
         "watchdog_s": _watchdog_s(top),
@@ -128,11 +130,13 @@ def _soh_model(name: "str | None", folder: str, capacity_ah: float) -> "Model | 
 
 
 def _outputs(top: Section) -> dict:
-    outputs = top.section("outputs", ("charge", "discharge", "active_low", "body_diodes"), {})
+    outputs = top.section("outputs", OUTPUT_KEYS, {})
     charge, discharge = outputs.pin("charge"), outputs.pin("discharge")
     return {
         "charge": charge,
         "discharge": discharge,
+        "precharge": outputs.pin("precharge"),
+        "precharge_ohm": outputs.number("precharge_ohm", 0.1, 100_000, None),
         "active_low": outputs.boolean("active_low", False),
         "body_diodes": outputs.boolean("body_diodes", True),
     }
@@ -177,7 +181,7 @@ def _add_sources(settings: dict, sources: list) -> None:
     from ubms.boot.config.sources import check as check_sources
 
     outputs = settings["outputs"]
-    pins = {"outputs.charge": outputs["charge"]}
+    pins = {"outputs.charge": outputs["charge"], "outputs.precharge": outputs["precharge"]}
     for name, service in settings["services"].items():
         pins.update(services.module(name).pins(service))
     if outputs["discharge"] != outputs["charge"]:  # one pin may serve both, as for a single contactor
@@ -191,7 +195,10 @@ def _add_protection(settings: dict, top: Section, cell: "Ratings") -> None:
     least_a = settings["least_a"] = reach.least_a(checked, cell.capacity_ah)
     settings["limits"], settings["rules"] = protection.check(top, cell, least_a, notes)
     if checked:
+        from ubms.boot.config import switching
+
         reach.fit(settings, cell)
+        switching.check(settings)
     settings["balancing"] = None
     if top.values.get("balancing") is not None:
         from ubms.boot.config import balancing

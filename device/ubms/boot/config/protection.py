@@ -59,6 +59,7 @@ def check(top: "Section", cell: "Ratings", least_a: float, notes: list) -> "tupl
     out_a, in_a = rules["discharge_over_current"].limit, rules["charge_over_current"].limit
     short_a = min(_SHORT * max(out_a, in_a), _MOST_A) if out_a > 0 else _MOST_A
     rules["short_circuit"] = _level_rule(protection, "short_circuit", _AMPS, short_a, 0, 0.02, 10, 1)
+    rules["precharge"] = _level_rule(protection, "precharge", _AMPS, least_a, 0, 2, 10, 2)
     rules["switch_stuck"] = _level_rule(protection, "switch_stuck", _AMPS, least_a, 0, 3, 10, 0)
     for high in ("over_voltage", "over_temperature", "charge_over_temperature"):
         low = high.replace("over", "under")

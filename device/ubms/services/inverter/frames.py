@@ -29,6 +29,7 @@ _FLAGS = {
     "discharge_over_current": (7, 7),
     "charge_over_current": (8, 8),
     "switch_stuck": (11, 9),
+    "precharge": (11, 9),
     "short_circuit": (7, 10),
     "internal": (11, 11),
 }

@@ -23,6 +23,8 @@ _MOST_COPIES = const(100)
 _SAME_PACK = const(1.25)  # the greatest ratio of two capacities that are taken for a corrected figure
 _USUAL_C = const(0.1)  # the least mean load that is assumed between two saves
 _MOST_UNSAVED_SOC = const(0.3)  # as a sigma, that is knowing nothing
+_SELF_DISCHARGE_A_SECOND = const(4e-9)  # a point a month
+_UNTIMED_SLEEP_SOC = const(0.05)  # as a sigma, that allows for a winter
 _RARE_SAVES_MS = const(600_000)  # further apart than this, many runs are shorter than the wait for a save
 _SOONEST_SAVE_MS = const(60_000)
 
@@ -49,6 +51,7 @@ def resume(context: "Context", saves_per_day: int) -> "Saver | None":
         saved = slots.values_of(raw) if raw else None
         if saved:
             saved.update(_changes(header, pack, lifetime, wait_ms))
+            _allow_for_storage(saved, header, config)
         context.snapshots.estimation.resume(saved, lifetime)
         context.snapshots.protection.earlier_trips = header["trips"]
         spent_ms = lifetime.running_ms - cost_ms + _first_wait_ms(wait_ms, cost_ms)
@@ -92,6 +95,18 @@ def _changes(header: dict, pack: dict, lifetime: Lifetime, wait_ms: int) -> dict
     if then_s and now_s and now_s >= then_s:
         changes["off_s"] = float(now_s - then_s)
     return changes
+
+
+def _allow_for_storage(saved: dict, header: dict, config: dict) -> None:
+    """Take off the charge that the pack has lost while the board was off, and doubt that by as much."""
+    if "off_s" in saved:
+        sleep_a = config["services"].get("shutdown", {}).get("sleep_a", 0) if header.get("asleep") else 0
+        lost = saved["off_s"] * (sleep_a / 3600 / config["cell"].capacity_ah + _SELF_DISCHARGE_A_SECOND)
+        saved["soc"] = np.maximum(saved["soc"] - lost, 0.0)
+    else:
+        lost = _UNTIMED_SLEEP_SOC if header.get("asleep") else 0.0
+    if lost > saved.get("unsaved_soc", 0.0):
+        saved["unsaved_soc"] = min(lost, _MOST_UNSAVED_SOC)
 
 
 def _lifetime(header: dict, config: dict) -> Lifetime:

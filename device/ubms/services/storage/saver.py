@@ -27,6 +27,8 @@ Save = namedtuple("Save", ("sequence", "lifetime", "spent_ms"))
 
 
 class Saver(Service):
+    asleep = False  # whether the board is shutting down, perhaps for months
+
     def __init__(self, context: "Context", pack: dict, cost_ms: int, boots: int, last: Save) -> None:
         """`pack` says whose state this is, each save uses up `cost_ms`, and `boots` counts this one."""
         self.estimation = context.snapshots.estimation
@@ -83,6 +85,7 @@ class Saver(Service):
             "trips": self.protection.trips,
             "spent_ms": spent_ms,
             "date_s": date_s(),
+            "asleep": self.asleep,
         }
         chunks = yield from slots.encoding(header, self.estimation.engine.save(state))
         yield

@@ -1,0 +1,67 @@
+"""The e-bike guide's config and program, on an ESP32 with an emulated BQ76952."""
+
+import json
+import shutil
+from contextlib import suppress
+
+import pytest
+from example_packs import Bicycle
+from support.paths import ROOT
+from ubms_shim.board import Board
+from ubms_shim.hardware import Asleep
+
+LEDS = range(7, 12)
+
+
+@pytest.fixture
+def board(tmp_path):
+    config = json.loads((ROOT / "examples" / "ebike.json").read_text())
+    config["shutdown"]["idle_s"] = 20
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    shutil.copy(ROOT / "examples" / "ebike_main.py", tmp_path / "main.py")
+    with Board(tmp_path, "esp32") as board:
+        board.earlier_us = 0
+        board.bike = Bicycle(
+            lambda: board.earlier_us + board.clock.now_us, board.i2c, board.spi, board.watchers
+        )
+        yield board
+
+
+def watch(board, moments_s):
+    """Run main.py, and return how many LEDs were lit at each of these moments."""
+    lit = []
+
+    def ctrl_c():
+        raise KeyboardInterrupt
+
+    for moment_s in moments_s:
+        board.after(moment_s, lambda: lit.append(sum(board.outputs[pin] for pin in LEDS)))
+    board.after(moments_s[-1] + 0.105, ctrl_c)
+    with suppress(KeyboardInterrupt):
+        board.load("main")
+    return lit
+
+
+@pytest.mark.parametrize(("cell_v", "lit"), [(4.15, {5}), (3.8, {3}), (3.2, {0, 1}), (4.4, {0, 5})])
+def test_the_leds_show_the_charge_and_blink_for_an_empty_pack_or_a_fault(board, cell_v, lit):
+    board.bike.set(0.0, [cell_v] * 13)
+    assert set(watch(board, (6.5, 7.5))) == lit
+
+
+def test_it_precharges_the_controller_sleeps_when_idle_and_wakes_with_its_state(board):
+    board.bike.set(0.0, [3.8] * 13)
+    chip = board.bike.chip
+    watch(board, (6,))
+    ubms = board.load("ubms")
+    status = ubms.status()
+    assert all(status["outputs"].values()) and not status["lifetime"]["trips"] and chip.load.volts > 49
+    with pytest.raises(Asleep):
+        board.run(20)
+    chip.load.volts = 0.0
+    board.earlier_us = board.clock.now_us + 10**8
+    chip.update()
+    assert chip.is_powered_down and board.wakers == {2: 0}
+    board.reboot("sleep")
+    assert watch(board, (7,)) == [3]
+    status = board.load("ubms").status()
+    assert (status["state"], status["faults"], all(status["outputs"].values())) == ("restored", [], True)
