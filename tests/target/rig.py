@@ -45,7 +45,8 @@ class Rig:
         try:
             for name, function in stand_ins.items():
                 setattr(hal, name, function)
-            self.front = front_end.build(source_checks.check(sources, cells), limits)
+            checked = source_checks.check(sources, cells)
+            self.front = front_end.build(checked, source_checks.ranges(checked), limits)
         finally:
             for name, function in real.items():
                 setattr(hal, name, function)

@@ -102,11 +102,13 @@ def _front_end(settings: dict) -> "FrontEnd":
             settings["cell"], settings["cells"], settings["limits"], bleed_ohm, **settings["sim"]
         )
 
+    from ubms.boot.config.sources import ranges
     from ubms.frontends import front_end
 
     levels = chip_levels(settings["limits"], settings["rules"])
-    path = settings["calibration_path"]
-    return front_end.build(settings["sources"], levels, path and _saved_calibration(path, settings["cells"]))
+    sources, path = settings["sources"], settings["calibration_path"]
+    constants = _saved_calibration(path, settings["cells"]) if path else None
+    return front_end.build(sources, ranges(sources), levels, constants)
 
 
 def _saved_calibration(path: str, cells: int) -> "dict | None":

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from ubms.numeric import Array
 
 
-def build(sources: list, limits: dict, constants: "dict | None" = None) -> "Combined":
+def build(sources: list, ranges: tuple, limits: dict, constants: "dict | None" = None) -> "Combined":
     """Open the checked sources' buses and pins. No chip is spoken to until the first read.
 
-    `limits` are as in Place, and `constants` those of a calibration.
+    `ranges` are of the current and of a cell, `limits` as in Place, and `constants` those of a calibration.
     """
     built: list[Source] = []
     buses: dict = {}
@@ -34,17 +34,10 @@ def build(sources: list, limits: dict, constants: "dict | None" = None) -> "Comb
         raise ConfigError(
             "sources[%d]: this board cannot use these pins or this bus: %s" % (len(built), error)
         )
-    front = Combined(built, ranges(sources), limits)
+    front = Combined(built, ranges, limits)
     if constants:
         front.calibrate(constants)
     return front
-
-
-def ranges(sources: list) -> tuple:
-    """Return the lowest and highest current that can be measured, and the same for every cell."""
-    (current_range_a,) = [source["current_range_a"] for source in sources if source["has_current"]]
-    lowest_v, highest_v = zip(*[source["cell_range_v"] for source in sources if source["cells"]])
-    return current_range_a, (max(lowest_v), min(highest_v))
 
 
 def _sense_wires() -> "SenseWires":

@@ -36,7 +36,7 @@ def least_a(checked: "list | None", capacity_ah: float) -> float:
 def fit(settings: dict, cell: "Ratings") -> None:
     """Say what is unsafe, and bring the trips and the limits into the sensors' ranges."""
     from ubms.boot.config import hazards
-    from ubms.frontends.front_end import ranges
+    from ubms.boot.config.sources import ranges
 
     limits, rules, notes = settings["limits"], settings["rules"], settings["notes"]
     notes += hazards.warnings(settings["sources"], chip_levels(limits, rules))

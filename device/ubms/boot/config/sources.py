@@ -43,6 +43,13 @@ def check(sources: "Any", cells: int, pins: "dict | None" = None) -> list:
     return checked
 
 
+def ranges(sources: list) -> tuple:
+    """Return the lowest and highest current that can be measured, and the same for every cell."""
+    (current_range_a,) = [source["current_range_a"] for source in sources if source["has_current"]]
+    lowest_v, highest_v = zip(*[source["cell_range_v"] for source in sources if source["cells"]])
+    return current_range_a, (max(lowest_v), min(highest_v))
+
+
 def _source(values: "Any", where: str, wiring: Wiring) -> dict:
     kind = Section(values, where, None).choice("type", TYPES)
     driver = drivers.driver(kind)

@@ -52,7 +52,8 @@ def measure(sources: list, cells: int, limits: dict, path: str, set_up_ticks: in
     }
     for name, function in stand_ins.items():
         setattr(hal, name, function)
-    front = front_end.build(source_checks.check(sources, cells), limits)
+    checked = source_checks.check(sources, cells)
+    front = front_end.build(checked, source_checks.ranges(checked), limits)
     watch = Stopwatch()
     for tick in range(1, set_up_ticks + ticks + 1):
         if tick % 50 == 1:
