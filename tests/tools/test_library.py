@@ -14,7 +14,7 @@ from ubms_tools.board.link import connect
 from ubms_tools.cli import main
 
 CELL = "lg_18650hg2"
-OWN_LOOP, KEEPING, ARRAYS = re.findall(
+OWN_LOOP, NO_SENSOR, KEEPING, ARRAYS = re.findall(
     r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text("utf-8"), re.S
 )
 TIME_S, ONES = np.arange(5.0), np.ones(5)
@@ -148,3 +148,7 @@ def test_fit_cell_refuses_plainly():
 def test_importing_the_package_imports_nothing_else():
     code = "import sys, ubms_tools; print('numpy' in sys.modules, 'ubms' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "False"]
+
+
+def test_the_example_with_no_sensor_gives_a_soc():
+    assert desktop(NO_SENSOR)["status"]["soc"] == pytest.approx(0.67, abs=0.05)

@@ -37,7 +37,7 @@ def is_table(value: object) -> bool:
     return hasattr(value, "keys") and getattr(value, "ndim", 2) == 2
 
 
-def columns_of(table: Table, label: str) -> dict[str, ArrayLike]:
+def columns_of(table: Table, label: str, voltage_only: bool = False) -> dict[str, Any]:
     """Return the arguments of `to_log`. Columns that a plain log does not have are left alone."""
     if isinstance(table, Log):
         table = table.all_columns()
@@ -55,6 +55,8 @@ def columns_of(table: Table, label: str) -> dict[str, ArrayLike]:
     dates = [one for one in others if getattr(getattr(one, "dtype", None), "kind", "") in ("M", "m")]
     if "time_s" in names or len(dates) == 1:
         columns["time_s"] = table["time_s"] if "time_s" in names else dates[0]
+    if voltage_only:
+        columns["current_a"] = None
     if missing := [name for name in ("time_s", "current_a", "voltage_v") if name not in columns]:
         raise UserError(f"{label} lacks {' and '.join(missing)}: name its columns as in a plain log")
     return columns
@@ -62,14 +64,17 @@ def columns_of(table: Table, label: str) -> dict[str, ArrayLike]:
 
 def to_log(
     time_s: ArrayLike,
-    current_a: ArrayLike,
+    current_a: ArrayLike | None,
     voltage_v: ArrayLike,
     temperature_c: ArrayLike | None = None,
     gap_s: ArrayLike | None = None,
     series: int = 1,
     **extra: ArrayLike,
 ) -> Timed:
-    """`voltage_v` is rows x cells, or else has a value for each row, of `series` cells together."""
+    """`voltage_v` is rows x cells, or else has a value for each row, of `series` cells together.
+
+    With no `current_a`, the log has zeros for it.
+    """
     times, start_s = _seconds(time_s, cycles="cycle" in extra)
     rows, volts = len(times), _floats("voltage_v", voltage_v)
     if volts.ndim not in (1, 2) or len(volts) != rows or not volts.size:
@@ -85,7 +90,7 @@ def to_log(
         raise UserError("gap_s must be 0 or more in every row")
     log = Log(
         times,
-        _column("current_a", current_a, rows),
+        np.zeros(rows) if current_a is None else _column("current_a", current_a, rows),
         volts.sum(axis=1),
         None if temperature_c is None else _celsius(temperature_c, rows),
         volts if volts.shape[1] > 1 else volts / series if series > 1 else None,

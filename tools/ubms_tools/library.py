@@ -12,6 +12,7 @@ from ubms import cell_file
 from ubms.errors import ConfigError
 from ubms.library import arguments
 from ubms.library.feed import PLAUSIBLE_C
+from ubms.methods.options import without_current
 
 from ubms_tools import arrays
 from ubms_tools.errors import UserError
@@ -45,6 +46,7 @@ def estimate(
     limits: dict[str, float] | None = None,
     soh_model: FilePath | None = None,
     dead_band_a: float = 0.0,
+    voltage_only: bool = False,
     series: int = 1,
     gap_s: ArrayLike | None = None,
     every_s: float | None = None,
@@ -60,7 +62,7 @@ def estimate(
     The rest is as for `ubms.Estimator`. A mistake is a ConfigError.
     """
     with _as_config_error():
-        given, cell = _given(time_s, current_a, voltage_v, cell)
+        given, cell = _given(time_s, current_a, voltage_v, cell, arguments.flag("voltage_only", voltage_only))
         optional = {"temperature_c": temperature_c, "gap_s": gap_s}
         given |= {name: values for name, values in optional.items() if values is not None}
         document = arguments.cell_document(cell, capacity_ah)
@@ -68,6 +70,8 @@ def estimate(
         log, start_s = arrays.to_log(**given, series=series)
         check_voltage(log, document, flags=False)
     model, settings = cell_file.build(document), arguments.methods(estimator, identifier, options)
+    if voltage_only:
+        settings = without_current(settings, soh_model, dead_band_a)
     arrays.warn_of_unusable(log, PLAUSIBLE_C * model.capacity_ah)
     setup = Setup(
         document,
@@ -99,6 +103,7 @@ def read_log(
     *,
     positive: Literal["charge", "discharge"] | None = None,
     unsigned: bool = False,
+    voltage_only: bool = False,
     columns: Mapping[str, str | int | list[str] | None] | None = None,
     units: Mapping[str, str] | None = None,
     sheet: str | None = None,
@@ -118,6 +123,7 @@ def read_log(
     flags = argparse.Namespace(
         positive=positive,
         unsigned=unsigned,
+        voltage_only=voltage_only,
         column=_settings("columns", columns),
         unit=_settings("units", units),
         sheet=sheet,
@@ -169,13 +175,15 @@ def _settings(name: str, given: Mapping[str, object] | None) -> list[str]:
     return [f"{role}={value}" for role, values in listed.items() for value in values]
 
 
-def _given(first: Any, second: Any, voltage_v: Any, cell: Any) -> tuple[dict[str, Any], Any]:
+def _given(
+    first: Any, second: Any, voltage_v: Any, cell: Any, voltage_only: bool
+) -> tuple[dict[str, Any], Any]:
     """Return the columns and the cell, from either form of `estimate`'s arguments."""
     if arrays.is_table(first) and voltage_v is None and (second is None or cell is None):
-        return arrays.columns_of(first, "the table"), second if cell is None else cell
-    if arrays.is_table(first) or second is None or voltage_v is None:
+        return arrays.columns_of(first, "the table", voltage_only), second if cell is None else cell
+    if arrays.is_table(first) or (second is None and not voltage_only) or voltage_v is None:
         raise ConfigError("give time_s, current_a, voltage_v and cell, or else a table and cell")
-    return {"time_s": first, "current_a": second, "voltage_v": voltage_v}, cell
+    return {"time_s": first, "current_a": None if voltage_only else second, "voltage_v": voltage_v}, cell
 
 
 def _gathered(batches: Iterable[Batch], names: list[str], most_rows: int) -> Estimates:

@@ -33,6 +33,8 @@ def match_meter(
     true_v = list(cell_v) if isinstance(cell_v, (list, tuple)) else [cell_v] * cells
     if current_a is not None and not is_number(current_a, -1e4, 1e4):
         raise ConfigError("current_a must be a number of amperes, positive on discharge")
+    if current_a is not None and front.current_range_a == (0.0, 0.0):
+        raise ConfigError("not calibrated: no source measures current")
     if len(true_v) != cells or not all(volts is None or is_number(volts, 0, 5) for volts in true_v):
         raise ConfigError("cell_v must be a voltage from 0 to 5, or a list of %d of them" % cells)
     constants = _copy_of_constants(front)

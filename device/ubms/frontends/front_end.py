@@ -34,6 +34,10 @@ def build(sources: list, ranges: tuple, limits: dict, constants: "dict | None" =
         raise ConfigError(
             "sources[%d]: this board cannot use these pins or this bus: %s" % (len(built), error)
         )
+    if not any(source.has_current for source in built):
+        from ubms.frontends.no_current import NoCurrent
+
+        built.append(NoCurrent())
     front = Combined(built, ranges, limits)
     if constants:
         front.calibrate(constants)

@@ -7,7 +7,8 @@ from ubms import cell_file, methods
 from ubms.errors import ConfigError
 from ubms.estimators import readout
 from ubms.library import arguments, handover
-from ubms.library.feed import Feed
+from ubms.library.following import FollowingFeed
+from ubms.methods.options import without_current
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Estimator:
     limits       any of cell_min_v, cell_max_v, discharge_a, charge_a, soc_min and soc_max
     soh_model    the path of a model with which to learn capacity from charges
     dead_band_a  the sensor reads zero for any current smaller than this
+    voltage_only there is no current sensor: the current is estimated, and any that is given is ignored
     state        what `state` returned in an earlier run
     """
 
@@ -52,11 +54,14 @@ class Estimator:
         limits: "dict[str, float] | None" = None,
         soh_model: "str | None" = None,
         dead_band_a: float = 0.0,
+        voltage_only: bool = False,
         state: "dict[str, Any] | None" = None,
     ) -> None:
         model = cell_file.build(arguments.cell_document(cell, capacity_ah))
         self._cells = cells = arguments.count("cells", cells)
         settings = arguments.methods(estimator, identifier, options)
+        if arguments.flag("voltage_only", voltage_only):
+            settings = without_current(settings, soh_model, dead_band_a)
         engine = methods.build(
             model,
             cells,
@@ -65,7 +70,7 @@ class Estimator:
             arguments.soh_model(soh_model, model),
             arguments.dead_band_a(dead_band_a, model),
         )
-        self._feed = Feed(engine, cells, arguments.guess(soc))
+        self._feed = FollowingFeed(engine, cells, arguments.guess(soc))
         self._pack = handover.pack(model, cells, settings)
         self._pace_s = 0.0
         self._has_temperature = False
@@ -96,7 +101,7 @@ class Estimator:
     def status(self) -> "dict[str, Any]":
         """Return the estimates of `ubms.status()`, as a dict that json.dumps accepts."""
         feed = self._feed
-        valid = feed.last.valid
+        valid = feed.state.frame.valid if feed.knows() else feed.last.valid
         bad_cells = [] if valid is None else [k + 1 for k, good in enumerate(valid) if not good]
         fields: dict = {"soc": None, "current_a": None, "cells": [], "warnings": [], "findings": []}
         if feed.knows():
@@ -106,6 +111,8 @@ class Estimator:
             if not self._has_temperature:
                 fields["temperature_c"] = None
             fields["state"] = feed.verdict
+        if feed.current_is_estimated():
+            fields["current_estimated"] = True
         fields["bad_cells"] = bad_cells
         return fields
 
@@ -115,7 +122,7 @@ class Estimator:
 
     def restore(self, state: "dict[str, Any]") -> None:
         """Go on from what `state` returned. The next voltage shows whether the pack has moved since."""
-        feed = Feed(self._feed.engine, self._cells, self._feed.guess)
+        feed = FollowingFeed(self._feed.engine, self._cells, self._feed.guess)
         handover.restore(feed, state, self._pack)
         self._feed, self._pace_s = feed, 0.0
 

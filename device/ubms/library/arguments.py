@@ -45,6 +45,12 @@ def count(name: str, cells: "Any") -> int:
     return int(cells)
 
 
+def flag(name: str, value: "Any") -> bool:
+    if value not in (True, False):
+        raise ConfigError("%s must be True or False, not %s" % (name, repr(value)[:40]))
+    return bool(value)
+
+
 def guess(soc: "Any") -> "float | None":
     return None if soc is None else number("soc", soc, 0, 1)
 

@@ -6,7 +6,7 @@ from ulab import numpy as np
 from ubms import methods
 from ubms.estimators import readout
 from ubms.estimators.outlook.present import physical
-from ubms.library.feed import Feed
+from ubms.library.following import FollowingFeed
 from ubms.library.shared import Forecast, Model
 from ubms.numeric import finish
 
@@ -30,7 +30,7 @@ _MODEL_S = const(3.95)  # and the model, as the gauge checks it
 _SOONEST_S = const(0.95)  # when the estimator has corrected that
 
 
-class Replay(Feed):
+class Replay(FollowingFeed):
     def __init__(
         self,
         cell: "Cell",

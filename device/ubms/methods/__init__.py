@@ -35,22 +35,22 @@ def build(
 ) -> Engine:
     """Return the engine, with all the code that it will ever need imported.
 
-    `estimator` is as `check` returns it. Only the voltage limits power by default.
+    `estimator` is as `check` or `without_current` returns it. Only the voltage limits power by default.
     A current sensor with a dead band reads zero for any current smaller than `dead_band_a`.
     """
     settings = estimator or {"soc": "gauge", "identifier": None, "options": {}}
-    given = dict(settings["options"], dead_band_a=dead_band_a)
-    method = create(settings["soc"], cell, cells, given)
-    if settings["identifier"] or not isinstance(method, Gauge):
-        from ubms.methods.chain import Chain
-
-        name = settings["identifier"]
-        method = Chain(cell, method, name and create(name, cell, cells, given))
     most_a = 100 * cell.capacity_ah
     bounds = {"cell_min_v": cell.v_min, "cell_max_v": cell.v_max, "discharge_a": most_a, "charge_a": most_a}
     bounds.update(soc_min=0.0, soc_max=1.0)
     bounds.update(limits or {})
-    engine = Engine(cell, cells, method, bounds)
+    measured = settings["soc"] != "voltage"
+    engine: Any
+    if measured:
+        engine = Engine(cell, cells, _method(cell, cells, settings, dead_band_a), bounds)
+    else:
+        from ubms.estimators.voltage.engine import VoltageEngine
+
+        engine = VoltageEngine(cell, cells, bounds)
 
     # The observers run in this order.
     if soh_model:
@@ -59,8 +59,19 @@ def build(
         engine.observers.append(CurveObserver(engine, soh_model))
     engine.observers.append(RecentObserver(engine))
     engine.observers.append(LoadObserver(engine))
-    if cells > 1:
+    if cells > 1 and measured:
         from ubms.estimators.findings import FindingsObserver
 
         engine.observers.append(FindingsObserver(engine))
     return engine
+
+
+def _method(cell: "Cell", cells: int, settings: dict, dead_band_a: float) -> "Any":
+    given = dict(settings["options"], dead_band_a=dead_band_a)
+    method = create(settings["soc"], cell, cells, given)
+    if settings["identifier"] or not isinstance(method, Gauge):
+        from ubms.methods.chain import Chain
+
+        name = settings["identifier"]
+        return Chain(cell, method, name and create(name, cell, cells, given))
+    return method

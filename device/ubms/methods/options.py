@@ -83,3 +83,16 @@ def _check_together(options: dict) -> None:
                 "estimator.options.cutoff_hz must be below %g, half the rate of samples %g s apart, not %g"
                 % (0.5 / sample_s, sample_s, options["cutoff_hz"])
             )
+
+
+def without_current(settings: dict, soh_model: object = None, dead_band_a: float = 0.0) -> dict:
+    """Return the settings for a pack with no current sensor. `settings` are those that `check` returned."""
+    for name, chosen in (
+        ("the estimator " + settings["soc"], settings["soc"] != DEFAULT_SOC_METHOD),
+        ("an identifier", settings["identifier"]),
+        ("a SOH model", soh_model),
+        ("a dead band", dead_band_a),
+    ):
+        if chosen:
+            raise ConfigError("%s needs a measured current, and there is only the voltage" % name)
+    return dict(settings, soc="voltage")

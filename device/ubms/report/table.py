@@ -90,7 +90,7 @@ def _pack(status: dict) -> "Iterator[str]":
     yield "Pack     %s   %s %s   %s   SOH %s +- %s" % (
         quantity("voltage_v"),
         quantity("current_a").lstrip("-"),
-        "in" if status["current_a"] < 0 else "out",
+        ("in" if status["current_a"] < 0 else "out") + " (estimated)" * status.get("current_estimated", 0),
         quantity("temperature_c"),
         quantity("soh"),
         number("soh_sigma"),

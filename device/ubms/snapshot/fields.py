@@ -14,6 +14,7 @@ PACK = {
     "soc": Field("%", 1, True),
     "soc_sigma": Field("%", 1, True),
     "current_a": Field("A", 3, True),
+    "current_estimated": _SENT,
     "voltage_v": Field("V", 3, True),
     "temperature_c": Field("C", 1, True),
     "remaining_ah": Field("Ah", 2, True),

@@ -30,6 +30,7 @@ WARNINGS = {
     "unmeasured_current": "The voltage shows a current that the sensor does not, as if round the shunt.",
     "gap": "For a while the current was not measured, so SOC is less certain.",
     "model_mismatch": "The cell file does not match the voltage, so SOC rests more on counting.",
+    "flat_voltage": "The voltage is too flat here to show the SOC, which is unknown without a current.",
 }
 TABLES = {"faults": FAULTS, "warnings": WARNINGS}
 _READINGS = {"cell": "%.3f V", "thermistor": "%.1f °C", "current": "%.2f A"}

@@ -21,7 +21,6 @@ MISTAKES = [
     ([BQ, METER | {"shunt": 1}], "sources[1].shunt is not a known key; allowed: address, cells"),
     ([BQ, METER | {"shunt_ohm": 0}], "sources[1].shunt_ohm must be a number from 1e-05 to 10"),
     ([BQ, METER | {"address": "0x50"}], 'sources[1].address must be one of "0x40" (64), "0x41" (65)'),
-    ([BQ], "exactly one of the sources must measure current"),
     ([BQ | {"shunt_ohm": 0.005}, METER], "not 2"),
     ([BQ | {"cells": 5}, METER], "cells is 4, but the sources'"),
     ([BQ | {"cells": 6}, METER], "sources[0].cells must be a whole number from 3 to 5"),

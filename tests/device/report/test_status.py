@@ -26,7 +26,9 @@ def test_the_table_of_fields_and_the_manual_name_all_that_the_status_has(tmp_pat
     shutil.copy(model_path, tmp_path / "soh.json")
     config = document(telemetry={}, network={}, history={}, soh_model="soh.json", capacity_ah=2)
     with installed(tmp_path, config, pack=None) as bms:
-        bms.app.front.report = lambda: {"bms": {}, "bms_off": [], "fet_temperature_c": None}
+        bms.app.front.report = lambda: dict(
+            bms={}, bms_off=[], fet_temperature_c=None, current_estimated=True
+        )
         status = bms.run(1)
     assert status.keys() == fields.PACK.keys() | {"cells", "running", "watchdog", "ulab"}
     assert status["cells"][0].keys() == fields.CELL.keys()

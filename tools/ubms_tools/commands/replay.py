@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from ubms.frame import ROOM_C
+from ubms.methods.options import without_current
 
 from ubms_tools.commands.cell_arguments import add_cell_arguments, cell_document
 from ubms_tools.commands.estimator_arguments import add_estimator_arguments, estimator_settings
@@ -33,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dead-band", type=float, default=0.0, metavar="A", help="the sensor reads zero below this current"
     )
     parser.add_argument(
+        "--voltage-only", action="store_true", help="there is no current sensor: estimate the current too"
+    )
+    parser.add_argument(
         "--every",
         type=float,
         metavar="S",
@@ -58,6 +62,8 @@ def run(args: argparse.Namespace) -> None:
         raise UserError(
             f"--dead-band {args.dead_band:g}: give amperes from 0 to {cell['capacity_ah']:g}, which is 1C"
         )
+    if args.voltage_only:
+        estimator = without_current(estimator, args.soh_model, args.dead_band)
     inputs = [Path(name) for name in (args.log, args.cell, args.soh_model) if name]
     if args.out:  # like all else, before a board is disturbed
         check_writable(args.out, inputs)

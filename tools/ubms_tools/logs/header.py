@@ -90,6 +90,8 @@ def roles_named(fields: list[str], options: LogOptions) -> set[str]:
     for role, wanted in options.columns.items():
         if any(position_of(name, fields) is not None for name in wanted):
             named.add(_STANDS_FOR.get(role, role))
+    if options.voltage_only and named.intersection(REQUIRED):
+        named.add("current")
     return named.intersection(REQUIRED)
 
 
@@ -132,7 +134,8 @@ def _continuing(headers: list[Header]) -> list[Header]:
 def _search(table: Table, options: LogOptions) -> tuple[tuple[int, int], Header] | None:
     """The most header-like row, scored by the required columns it names and then by its width."""
     rows = _top_rows(table)
-    numbered = all(options.columns.get(role, [""])[0].isdecimal() for role in REQUIRED)
+    needed = [role for role in REQUIRED if role != "current" or not options.voltage_only]
+    numbered = all(options.columns.get(role, [""])[0].isdecimal() for role in needed)
     best = None
     for position, (number, fields) in enumerate(rows):
         if _is_sample(fields):

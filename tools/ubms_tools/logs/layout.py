@@ -15,6 +15,7 @@ from ubms_tools.logs.options import UNITS, LogOptions
 from ubms_tools.logs.repeats import Repeats, choose_set, is_alike
 
 _PLAIN = ("time_s", "current_a", "voltage_v", "temperature_c")
+NO_CURRENT = Column(-1, "current_a", "current", "A")  # of a log that is read for its voltage alone: all zeros
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Layout:
         return self.logger.positive is not None
 
     def measurements(self) -> list[Column]:
-        return [self.current, *([self.voltage] if self.voltage else []), *self.cells]
+        return [each for each in (self.current, self.voltage, *self.cells) if each and each is not NO_CURRENT]
 
     def time_text(self, fields: list[str]) -> str:
         time = fields[self.time.index]
@@ -60,7 +61,7 @@ def choose_columns(header: Header, options: LogOptions) -> Layout:
         raise UserError(f"{logger.name}: {logger.refusal}")
     columns = _Candidates(header, options)
     cells = _in_order(columns.best("cell"), chosen="cell" in options.columns)
-    current = columns.one("current")
+    current = NO_CURRENT if options.voltage_only else columns.one("current")
     voltage = columns.one("voltage")
     has_voltage = voltage or (len(cells) > 1 and cells[0].rank == 0)
     time, date, clock = _time_columns(columns)
@@ -70,6 +71,11 @@ def choose_columns(header: Header, options: LogOptions) -> Layout:
         raise UserError(
             f"no {' or '.join(missing)} column among {_listed(header.names)}: "
             f"if there is one, name it with --column {missing[0]}=NAME"
+            + (
+                ". With no sensor, `ubms replay --voltage-only` estimates it"
+                if missing == ["current"]
+                else ""
+            )
         )
     plain = not logger.only_fields and (_plain_name(time.name), _plain_name(current.name)) == _PLAIN[:2]
     if plain and logger.positive:
@@ -81,7 +87,7 @@ def choose_columns(header: Header, options: LogOptions) -> Layout:
     for index, name in enumerate(map(_plain_name, header.names)):
         if name in EXTRA_COLUMNS and not logger.positive:
             aids[name] = Column(index, name, name)
-    on_shunt = voltage and voltage.rank and "voltage" not in options.columns
+    on_shunt = voltage and voltage.rank and "voltage" not in options.columns and not options.voltage_only
     layout = Layout(
         logger,
         plain,
@@ -94,7 +100,9 @@ def choose_columns(header: Header, options: LogOptions) -> Layout:
         temperatures=_plain_first([each for each in columns.all("temperature") if each.index != time.index]),
         states=columns.all("state"),
         aids=aids,
-        more_currents=[] if "current" in options.columns else columns.all("more_current"),
+        more_currents=[]
+        if "current" in options.columns or options.voltage_only
+        else columns.all("more_current"),
         far_side=columns.one("far_side") if on_shunt else None,
         notes=list(filter(None, [columns.repeats.note])),
     )

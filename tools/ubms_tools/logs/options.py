@@ -29,6 +29,7 @@ class LogOptions:
     series: int | None = None
     max_gap_s: float | None = None  # rows further apart have a hole between them
     unsigned: bool = False  # take the current's direction from the voltage
+    voltage_only: bool = False  # read no current, and give zeros for it
 
 
 def add_log_arguments(parser: argparse.ArgumentParser, series: bool = True) -> None:
@@ -81,6 +82,7 @@ def log_options(args: argparse.Namespace) -> LogOptions:
         series,
         args.max_gap,
         args.unsigned,
+        getattr(args, "voltage_only", False),
     )
 
 

@@ -13,7 +13,7 @@ from ubms_tools.logs.channels import Channels, cell_side
 from ubms_tools.logs.header import Header, find_headers
 from ubms_tools.logs.hole_ledger import HoleLedger
 from ubms_tools.logs.holes import chunk_gaps, longest_step_s, peak
-from ubms_tools.logs.layout import Layout, choose_columns
+from ubms_tools.logs.layout import NO_CURRENT, Layout, choose_columns
 from ubms_tools.logs.log import EXTRA_COLUMNS, Log
 from ubms_tools.logs.options import SCALES, LogOptions
 from ubms_tools.logs.reference import find_reference
@@ -129,7 +129,8 @@ def _read(path: Path, options: LogOptions, result: Spool, notes: list[str]) -> s
                 reference.soc(chunk) if reference else None,
             )
             result.append(log.all_columns())
-        notes += holes.notes()
+        if not options.voltage_only:  # which needs no charge to be counted
+            notes += holes.notes()
         return reference.name if reference else None
 
 
@@ -141,7 +142,8 @@ def _extras(layout: Layout, overview: Chunk) -> dict[str, int]:
 
 
 def _describe(headers: list[Header], layout: Layout) -> str:
-    columns = ", ".join(map(str, filter(None, (layout.date, layout.time, layout.current, layout.voltage))))
+    current = None if layout.current is NO_CURRENT else layout.current
+    columns = ", ".join(map(str, filter(None, (layout.date, layout.time, current, layout.voltage))))
     logger = f"{layout.logger.name}: " if layout.logger.name else ""
     sheets = " and ".join(f"'{header.table.sheet}'" for header in headers if header.table.sheet)
     return f"{logger}read {columns}" + (f" from sheet {sheets}" if sheets else "")

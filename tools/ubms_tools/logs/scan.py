@@ -17,7 +17,7 @@ from ubms_tools.errors import UserError
 from ubms_tools.logs import clocks
 from ubms_tools.logs.blocks import Block, blocks
 from ubms_tools.logs.header import Header
-from ubms_tools.logs.layout import Layout, on_date
+from ubms_tools.logs.layout import NO_CURRENT, Layout, on_date
 from ubms_tools.logs.logger import positions
 from ubms_tools.logs.names import Column, direction
 from ubms_tools.logs.numbers import (
@@ -71,6 +71,8 @@ class Scanner:
                 chunk = None if check.is_waiting else self._regular(block)
                 chunk = chunk or self._row_by_row(block, check)
                 if chunk and len(chunk["line"]):
+                    if self.layout.current is NO_CURRENT:
+                        chunk[NO_CURRENT.index] = np.zeros(len(chunk["line"]))
                     spool.append(chunk | {"sheet": np.full(len(chunk["line"]), sheet)})
             check.finish()
         if not spool.rows and (role := self.layout.logger.row_needs):

@@ -33,6 +33,8 @@ def discharge_current(
 ) -> Signing:
     """Decide on the sign."""
     index, logger = layout.current.index, layout.logger
+    if options.voltage_only:
+        return lambda: (chunk[index] for chunk in spool)
     highest = max(np.max(np.nan_to_num(chunk[index]), initial=0) for chunk in spool)
     lowest = min(np.min(np.nan_to_num(chunk[index]), initial=0) for chunk in spool)
     peak = max(highest, -lowest)

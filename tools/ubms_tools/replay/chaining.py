@@ -24,7 +24,8 @@ def hand_on(feed: Feed, setup: Setup, log: Log, start_s: float | None) -> dict[s
     state = handover.document(feed, _owner(feed, setup))
     clock, end_s = _clock(log.time_s[-1], start_s)
     state["reading"][clock] = end_s
-    return state if feed.blind else state | {"whole": whole_state.dumps(feed.state, setup)}
+    followed = hasattr(feed.state, "follower")  # which the next file starts again from what is saved
+    return state if feed.blind or followed else state | {"whole": whole_state.dumps(feed.state, setup)}
 
 
 def take_up(feed: Feed, setup: Setup, log: Log, start_s: float | None, state: dict[str, Any]) -> Rows:

@@ -81,7 +81,7 @@ def _batch(rows: Rows, runner: Runner, series: int) -> Batch:
     return Batch(
         time_s=rows.time_s,
         dt_s=dt_s,
-        current_a=rows.current_a,
+        current_a=estimates.get("estimated_current_a", rows.current_a),
         cell_v=cell_v,
         voltage_v=pack_v,
         temperature_c=rows.temperature_c,

@@ -43,10 +43,14 @@ class Summary:
             f"{self._rows} rows over {duration(self._span_s)}: SOC went from {100 * self._first_soc:.1f} % "
             f"to {100 * last['soc']:.1f} % (+/- {200 * last['soc_sigma']:.1f} at 2 sigma).",
             f"The recent load can still draw {last['deliverable_ah']:.4g} Ah, "
-            f"or {last['deliverable_wh']:.1f} Wh. "
-            f"SOH is {100 * last['soh']:.0f} % (+/- {200 * last['soh_sigma']:.0f}).",
+            f"or {last['deliverable_wh']:.1f} Wh.",
         ]
-        if good_rows := self._rows - self._bad_rows:
+        measured = "estimated_current_a" not in last
+        if measured:
+            lines[-1] += f" SOH is {100 * last['soh']:.0f} % (+/- {200 * last['soh_sigma']:.0f})."
+        else:
+            lines.append("The current was estimated from the voltage, so nothing was learned of SOH.")
+        if measured and (good_rows := self._rows - self._bad_rows):
             error_mv = 1000 * np.sqrt(self._squared_error / good_rows)
             lines.append(f"The model is {error_mv:.1f} mV RMS a cell from the measured voltage.")
             if error_mv > _POOR_FIT_MV:

@@ -62,6 +62,10 @@ def complete(settings: dict) -> dict:
             _add_cell(settings)
             settings["estimator"] = _estimator(top.values.get("estimator", {}))
             name = top.text("soh_model", None)
+            if settings["sources"] and not any(source["has_current"] for source in settings["sources"]):
+                from ubms.methods.options import without_current
+
+                settings["estimator"] = without_current(settings["estimator"], name)
             settings["soh_model"] = _soh_model(name, settings["folder"], settings["capacity_ah"])
         except ConfigError as error:
             raise ConfigError("%s: %s" % (settings["path"], error)) if "path" in settings else error

@@ -40,6 +40,11 @@ def fit(settings: dict, cell: "Ratings") -> None:
 
     limits, rules, notes = settings["limits"], settings["rules"], settings["notes"]
     notes += hazards.warnings(settings["sources"], chip_levels(limits, rules))
+    if not any(source["has_current"] for source in settings["sources"]):
+        notes.append(
+            "no source measures current, so it is estimated from the voltage, "
+            "and nothing here protects against an over-current or a short"
+        )
     (lowest_a, highest_a), (_, highest_v) = ranges(settings["sources"])
     for way, range_a in (("discharge", highest_a), ("charge", -lowest_a)):
         name, key = way + "_over_current", way + "_a"

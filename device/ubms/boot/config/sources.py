@@ -31,9 +31,9 @@ def check(sources: "Any", cells: int, pins: "dict | None" = None) -> list:
         for source in checked:  # a meter of its own is better than the BMS's
             source["has_current"] = source["has_current"] and "is_bms" not in source
     meters = sum(source["has_current"] for source in checked)
-    if meters != 1:
+    if meters > 1:
         raise ConfigError(
-            'exactly one of the sources must measure current (have "shunt_ohm" or "current"), not %d' % meters
+            'only one of the sources may measure current (have "shunt_ohm" or "current"), not %d' % meters
         )
     measured = sum(source["cells"] for source in checked)
     if measured != cells:
@@ -45,9 +45,9 @@ def check(sources: "Any", cells: int, pins: "dict | None" = None) -> list:
 
 def ranges(sources: list) -> tuple:
     """Return the lowest and highest current that can be measured, and the same for every cell."""
-    (current_range_a,) = [source["current_range_a"] for source in sources if source["has_current"]]
+    meters = [source["current_range_a"] for source in sources if source["has_current"]]
     lowest_v, highest_v = zip(*[source["cell_range_v"] for source in sources if source["cells"]])
-    return current_range_a, (max(lowest_v), min(highest_v))
+    return meters[0] if meters else (0.0, 0.0), (max(lowest_v), min(highest_v))
 
 
 def _source(values: "Any", where: str, wiring: Wiring) -> dict:

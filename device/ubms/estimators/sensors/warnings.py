@@ -12,6 +12,7 @@ FROZEN_VOLTAGE = const(16)
 UNMEASURED_CURRENT = const(32)
 GAP = const(64)
 MODEL_MISMATCH = const(128)
+FLAT_VOLTAGE = const(256)
 
 _HOLD_S = const(300)  # a warning shows for one to two of these
 
