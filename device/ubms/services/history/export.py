@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     Pieces: TypeAlias = Iterator[bytes | None]
 
 _POINTS = const(300)  # of a chart
-_SLICE_BYTES = const(400)
+_SLICE_BYTES = const(100)
 _HELD_ROWS = const(30)
+_HELD: "Any" = ()  # in place of a row that comes later
 _LONGEST_H = const(744)
 _UNKNOWN_HOLE_MS = const(3_600_000)  # how long the board is taken to have been off, without dates
 
@@ -49,7 +50,7 @@ def log(rows: "Ring", cells: int = 0) -> "Pieces":
     time_ms, last, in_hole, text = 0, None, False, b""
     for row in _dated(records(rows, lines.row_of)):
         if not row or len(row.cells) != cells:
-            in_hole = True
+            in_hole = in_hole or row is not _HELD
             yield None
             continue
         if last and in_hole:  # a row with only a time tells that the current since the last is unknown
@@ -73,8 +74,8 @@ def table_of_days(days: "Ring", cells: int = 0) -> "Pieces":
         if day:
             numbers = [day.span_ms / 3.6e6, day.discharged_ah, day.charged_ah]
             numbers += [value for three in day.ranges for value in three or (None,) * 3]
-            volts = map(_volts, day.cells if len(day.cells) == cells else [0] * cells)
-            fields = [dates.text(day.date_s)[:10]] + list(map(_number, numbers)) + list(volts)
+            volts = _volts(day.cells if len(day.cells) == cells else [0] * cells)
+            fields = [dates.text(day.date_s)[:10]] + list(map(_number, numbers)) + [volts]
             yield _csv(fields + [str(day.trips), day.labels])
 
 
@@ -87,10 +88,9 @@ def chart(rows: "Ring", hours: int) -> "Pieces":
     step_ms = wanted_ms // _POINTS
     yield b"["
     for found in rows.backwards():
-        items: list[dict] = []
         for row in map(lines.row_of, found):
+            items = list(row.events) if row else []
             if row:
-                items += row.events
                 summary.add(row)
                 wanted_ms -= row.span_ms
             if summary.span_ms >= (step_ms if row else 1):
@@ -98,7 +98,9 @@ def chart(rows: "Ring", hours: int) -> "Pieces":
                 summary = Summary()
             if not row:
                 items.append({})
-        yield _items(items)
+            if items:
+                yield _items(items)
+        yield None
         if wanted_ms <= 0:
             break
     yield _items([_point(summary.result())] if summary.span_ms else []) + b"{}]"
@@ -140,8 +142,7 @@ def _dated(rows: "Iterator[lines.Row | None]") -> "Iterator[lines.Row | None]":
     for row in rows:
         if row and not row.date_s:
             held.append(row)
-            if len(held) > _HELD_ROWS:
-                yield held.pop(0)
+            yield held.pop(0) if len(held) > _HELD_ROWS else _HELD
             continue
         ago_ms = sum([each.span_ms for each in held]) + (row.span_ms if row else 0)
         for each in held:
@@ -159,9 +160,9 @@ def _hole_ms(last: lines.Row, row: lines.Row) -> int:
 
 
 def _row(time_ms: int, row: lines.Row) -> bytes:
-    pack_counts = sum(row.cells) if min(row.cells) else 0
-    fields = [_seconds(time_ms), dates.text(row.date_s), _number(row.current_a), _volts(pack_counts)]
-    fields += [_number(row.temperature_c)] + [_volts(counts) for counts in row.cells]
+    pack = _volts([sum(row.cells) if min(row.cells) else 0])
+    fields = [_seconds(time_ms), dates.text(row.date_s), _number(row.current_a), pack]
+    fields += [_number(row.temperature_c), _volts(row.cells)]
     return _csv(fields + [_number(row.soc), "; ".join(map(label, row.events))])
 
 
@@ -184,8 +185,13 @@ def _seconds(time_ms: int) -> str:
     return "%d.%03d" % divmod(time_ms, 1000)
 
 
-def _volts(counts: int) -> str:
-    return "%d.%04d" % divmod(counts, lines.COUNTS_A_VOLT) if counts else ""
+def _volts(cells: "list[int] | tuple") -> str:
+    """Return a field for each, which is empty for 0."""
+    parts = []
+    for counts in cells:
+        parts.append(counts // lines.COUNTS_A_VOLT)
+        parts.append(counts % lines.COUNTS_A_VOLT)
+    return (",%d.%04d" * len(cells) % tuple(parts)).replace(",0.0000", ",")[1:]
 
 
 def _number(value: "float | None") -> str:

@@ -19,7 +19,8 @@ _BLOCK = const(4096)
 _POINTER_BYTES = const(8)  # that littlefs keeps in each block, on average
 _FILES = const(16)
 LEAST_FILE_BYTES = const(12288)
-_PIECE = const(768)  # bytes that are read in one slice
+_PIECE = const(1024)  # bytes that are read at once
+_LINES_A_SLICE = const(7)
 _LONGEST_LINE = const(2048)
 _PLENTY = const(1 << 29)
 # A run begins with this, and so does what follows a failed write. It ends a torn line, and marks a hole.
@@ -117,7 +118,7 @@ class Ring:
                     b"\n"
                 )
                 rest = found.pop()
-                yield found
+                yield from _sliced(found)
             if rest:
                 yield [rest]
 
@@ -132,7 +133,7 @@ class Ring:
                     found.pop()
                 rest = found.pop(0) if start else b""
                 found.reverse()
-                yield found
+                yield from _sliced(found)
 
     def finding_last(self, decode: "Callable[[bytes], Any]") -> "Slices":
         """Return the last sound record, or None."""
@@ -152,6 +153,10 @@ class Ring:
         files, waiting = self.contents
         in_ram = (len(waiting), lambda start, count: waiting[start : start + count])
         return [(file.size, reader(file)) for file in files] + [in_ram]
+
+
+def _sliced(lines: "list[bytes]") -> "list[list[bytes]]":
+    return [lines[at : at + _LINES_A_SLICE] for at in range(0, len(lines), _LINES_A_SLICE)]
 
 
 def _file_bytes(most_bytes: int) -> int:

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 from support.boards import wait_for
@@ -14,9 +15,9 @@ PHONE, DESKTOP = 320, 1280
 
 
 class Page:
-    def __init__(self, browser):
+    def __init__(self, browser, *server_arguments):
         self.browser = browser
-        self.server = Server("127.0.0.1", 0, History(600))
+        self.server = Server("127.0.0.1", 0, History(600), *server_arguments)
         self.ticks = count()
         browser.get(self.server.url)
 
@@ -131,3 +132,16 @@ def test_the_tiles_agree_and_a_finding_and_a_low_pack_stand_out(browser, status_
             "Replace it. This finding is clear, and has stood for 3 days.",
         ]
         assert page.texts("#charger")[0].startswith("Charger (bulk)")
+
+
+def test_a_latch_is_cleared_with_the_password(browser, status_with):
+    board = SimpleNamespace(ask=lambda code: [["switch_stuck"]] if "clear_faults" in code else [])
+    with closing(Page(browser, board, "sécret")) as page:
+        page.hear(status_with(faults=["switch_stuck"], latched=["switch_stuck"]))
+        wait_for(lambda: page.texts("#clear"))
+        browser.find_element("id", "password").send_keys("sécret\n")
+        assert wait_for(lambda: page.texts("#cleared")[0]).startswith(
+            "This stays, because its cause does: Current"
+        )
+        browser.find_element("id", "password").send_keys("wrong\n")
+        wait_for(lambda: "not the password" in page.texts("#cleared")[0])
