@@ -18,8 +18,9 @@ INF, NAN = float("inf"), float("nan")
 FLOAT_CODE = "d" if float("1.000000001") > 1 else "f"
 
 # Reading a list allocates nothing, but each float in it is an object. Many of those overflow the
-# collector's mark stack of 64, and it then walks the heap again. So longer runs are packed.
-MOST_IN_A_LIST = const(32)
+# collector's mark stack of 64, and it then walks the heap again. They also take five times the room, and
+# leave no hole in the heap for a buffer. So longer runs, such as those of 16 cells, are packed.
+MOST_IN_A_LIST = const(12)
 
 
 def packed(values: "Elements") -> "Elements":

@@ -18,8 +18,8 @@ _socket = optional("socketpool").SocketPool(optional("wifi").radio) if _CIRCUITP
 _select = optional("select")
 _BACKLOG = const(8)
 _CONNECT_S = const(5)  # that CircuitPython waits, since it cannot connect in the background
-# Two segments with their headers, and what lwIP needs for its own packets.
-_PROBE = bytes(2400) if optional("lwip") else None
+# A segment with its headers, and as much again for lwIP's own packets.
+_PROBE = bytes(1800) if optional("lwip") else None
 
 
 def _open(kind: int) -> "Any":

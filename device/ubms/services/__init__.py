@@ -5,6 +5,8 @@ A service is a module here and a name in NAMES, which is also its key in the con
     check(top)                    its settings, from the config's top Section, or None if it is turned off
     pins(settings)                the pins and UARTs that those use, by their keys
     create(settings, context)     the Service, or None if there is nothing for it to do
+
+The network's `check` is in boot/config instead, to save heap.
 """
 
 from collections import namedtuple

@@ -33,6 +33,7 @@ _NO_ESTIMATES = _Estimates(0, None, {}, [])
 
 class Snapshots:
     estimation: "Any" = None  # an Estimation, once start-up has made it
+    shared: "Slices | None" = None  # estimates that are being worked out for the services
 
     def __init__(
         self,
@@ -54,23 +55,47 @@ class Snapshots:
         Power and deliverable charge take several ticks to work out. So that is done only when somebody
         asks, and once for all who are content with the same age. All else is always of this moment.
         """
+        # Each such work holds an old state in the heap, so services finish another's before they begin one.
+        # status() cannot join in, since a tick may come while it is inside the generator.
+        while fresh_ms and self.shared and self._are_older(fresh_ms):
+            yield from self._finishing(self.shared)
+        if self._are_older(fresh_ms):
+            work = self._estimating()
+            if fresh_ms:
+                self.shared = work
+            yield from self._finishing(work)
+        return self.latest()
+
+    def _are_older(self, fresh_ms: int) -> bool:
         if self.estimation is None:
-            return self.latest()
+            return False
+        old, (state, _, lifetime) = self.estimates, self.estimation.committed
+        return (
+            state is None or old.outputs != self.may_flow() or lifetime.running_ms - old.running_ms > fresh_ms
+        )
+
+    def _finishing(self, work: "Slices") -> "Slices":
+        for _ in work:  # unlike `yield from`, this leaves it to the others if this reader is closed
+            yield
+        if self.shared is work:
+            self.shared = None
+
+    def _estimating(self) -> "Slices":
         state, _, lifetime = self.estimation.committed  # read once: a tick can come at any bytecode
-        old, outputs = self.estimates, self.may_flow()
         if state is None:
             self.estimates = _NO_ESTIMATES
-        elif old.outputs != outputs or lifetime.running_ms - old.running_ms > fresh_ms:
-            pack, columns = yield from self.estimation.reporting(state, outputs)
-            self.estimates = _Estimates(lifetime.running_ms, outputs, pack, columns)
-            yield
-        return self.latest()
+            return
+        outputs = self.may_flow()
+        pack, columns = yield from self.estimation.reporting(state, outputs)
+        self.estimates = _Estimates(lifetime.running_ms, outputs, pack, columns)
+        yield
 
     def latest(self) -> Snapshot:
         """Return a Snapshot at once, with whatever estimates were last worked out."""
         pack, columns = dict(self.estimates.pack), self.estimates.columns
         if columns:
-            frame = self.estimation.committed.frame
+            state, frame, _ = self.estimation.committed
+            frame = state.frame if state else frame  # which has an estimated current, if there is no sensor
             pack.update(
                 current_a=frame.current_a, voltage_v=np.sum(frame.cell_v), temperature_c=frame.temperature_c
             )

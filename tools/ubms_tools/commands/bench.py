@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from ubms.boot.config import MOST_CELLS
 
-from ubms_tools.board.bench import application, drivers, replay
+from ubms_tools.board.bench import application, drivers, installation, replay
 from ubms_tools.board.link import VIRTUAL, add_port_argument, connect
 from ubms_tools.commands.estimator_arguments import add_estimator_arguments, estimator_settings
 from ubms_tools.errors import UserError
@@ -39,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     instead.add_argument(
         "--replay", action="store_true", help="measure `ubms replay` on this computer instead of a board"
     )
+    instead.add_argument(
+        "--installation",
+        action="store_true",
+        help="measure a whole home battery: 16 cells behind a BMS, an inverter, the page, MQTT and history",
+    )
     add_estimator_arguments(parser)
 
 
@@ -52,8 +57,15 @@ def run(args: argparse.Namespace) -> int:
             "--replay measures 1 and 16 cells on this computer: leave out --port, --cells and --drivers"
         )
     estimator = estimator_settings(args)
+    if args.installation and (args.cells != 1 or args.drivers or estimator["soc"] != "gauge"):
+        raise UserError(
+            "--installation has a config of its own: leave out --cells, --drivers and --estimator"
+        )
     if args.replay:
         figures = replay.measure(estimator)
+    elif args.installation:
+        with connect(args.port) as link:
+            figures = installation.measure(link)
     else:
         figures = _on_board(args.port, args.cells, args.drivers, args.soak, estimator)
     if args.json:

@@ -99,7 +99,7 @@ def check_guard(document: "Any", folder: str = "") -> dict:
     if "network" in settings["services"]:
         from ubms.boot.config import network
 
-        network.check(settings)
+        network.check_port(settings)
     return settings
 
 
@@ -149,8 +149,17 @@ def _outputs(top: Section) -> dict:
 def _services(top: Section) -> dict:
     """Return the settings of each service that is turned on."""
     named = [name for name in services.NAMES if name in top.values or name in services.ALWAYS]
-    checked = {name: services.module(name).check(top) for name in named}
+    checked = {name: _checker(name).check(top) for name in named}
     return {name: settings for name, settings in checked.items() if settings}
+
+
+def _checker(name: str) -> "Any":
+    """The network has many keys, so they are checked here, by code that does not stay in the heap."""
+    if name != "network":
+        return services.module(name)
+    from ubms.boot.config import network
+
+    return network
 
 
 def _watchdog_s(top: Section) -> "float | None":

@@ -51,6 +51,15 @@ def test_the_status_and_the_trips_are_those_of_the_repl(bms):
     assert json.load(bms.fetch("/trips.json")) == bms.ubms.trips() != []
 
 
+def test_clients_that_ask_together_share_one_working_out_of_the_estimates(bms):
+    bms.pass_time(6)
+    estimation, begun = bms.app.estimation, []
+    reporting = estimation.reporting
+    estimation.reporting = lambda *arguments: begun.append(1) or reporting(*arguments)
+    clients = [bms.open(GET) for _ in range(3)]
+    assert all(json.load(bms.answer(client))["soc"] > 0 for client in clients) and len(begun) == 1
+
+
 def test_a_value_that_json_lacks_is_null(bms):
     bms.app.snapshots.reporters.append(lambda: {"odd": [float("nan"), {"far": float("inf")}]})
     assert json.load(bms.fetch("/status.json"))["odd"] == [None, {"far": None}]

@@ -97,3 +97,11 @@ def test_replay_is_measured_on_two_logs(monkeypatch):
 def test_a_bad_option_is_named(capsys, options, cause):
     assert main(["bench", *options]) == 1
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_whole_installation_is_measured_while_it_serves_and_publishes(capsys):
+    assert main(["bench", "--port", "virtual", "--installation", "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert 0 < figures["tick_mean_us"] < figures["tick_max_us"]
+    assert 200_000 < figures["live_heap_bytes"] < 450_000  # this board's floats are double

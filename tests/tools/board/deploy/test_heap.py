@@ -2,6 +2,7 @@
 
 import pytest
 from support.boards import live_pack_files, mpremote, run_mpremote
+from ubms_tools.board.bench import installation
 from ubms_tools.board.deploy import deploy, heap
 from ubms_tools.board.deploy.user_config import Needs
 from ubms_tools.board.link import connect
@@ -67,7 +68,11 @@ def test_an_esp32_is_told_when_wifi_may_not_fit(shared, capsys):
 
 def test_wifi_counts_against_an_esp32_whose_config_has_a_network():
     needs = Needs(real_pack=True, cells=1, services=frozenset({"network"}))
-    assert [heap.must_pack(heap.Heap(290, shared), needs, True) for shared in (False, True)] == [False, True]
+    assert [heap.must_pack(heap.Heap(420, shared), needs, True) for shared in (False, True)] == [False, True]
+
+
+def test_a_home_battery_is_packed_for_a_pico_2_w():
+    assert heap.must_pack(heap.Heap(440, False), installation.NEEDS, has_ulab=False)
 
 
 @pytest.mark.slow

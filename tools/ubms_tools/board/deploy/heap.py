@@ -23,6 +23,7 @@ _PACKED_SHARE = 0.9
 _WORKING_KB = 40  # on top of that, for a start, for garbage, and for the holes between what stays
 _MARGIN_KB = 15  # for the user's own program, and for the error of these figures
 _WIFI_KB = 43
+_BUFFERS_KB = 120  # more that must be free, for a network's buffers to find holes among the small objects
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,10 @@ def must_pack(heap: Heap, needs: Needs, has_ulab: bool, may_pack: bool = True) -
     Source is never packed, since a board needs more heap to compile a large module.
     """
     wifi_kb = _WIFI_KB if heap.shared_with_wifi else 0
-    room_kb = heap.size_kb - wifi_kb * ("network" in needs.services)
+    has_network = "network" in needs.services
+    room_kb = heap.size_kb - wifi_kb * has_network
     plain_kb = live_kb(needs, has_ulab)
-    pack = may_pack and room_kb < plain_kb + _WORKING_KB + _MARGIN_KB
+    pack = may_pack and room_kb < plain_kb + _WORKING_KB + _MARGIN_KB + _BUFFERS_KB * has_network
     needed_kb = round(plain_kb * (_PACKED_SHARE if pack else 1) + _WORKING_KB)
     facts = f"ubms needs about {needed_kb} kB with this config, and the board has {room_kb}"
     facts += " beside its Wi-Fi" * (room_kb < heap.size_kb)

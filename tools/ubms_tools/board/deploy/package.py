@@ -7,7 +7,6 @@ from pathlib import PurePosixPath
 
 from ubms.frontends import drivers
 
-from ubms_tools.board import packing
 from ubms_tools.board.deploy.storage import Entry, Space, Storage, entry_of
 from ubms_tools.board.deploy.user_config import OPTIONAL_SERVICES, Needs
 from ubms_tools.board.link import payload
@@ -111,9 +110,7 @@ def _ever_smaller(target: Target) -> Iterator[tuple[dict[str, bytes], str]]:
 
 
 def _built(files: Mapping[str, bytes], target: Target) -> dict[str, bytes]:
-    return payload.compiled(
-        packing.pack(files) if target.packed else files, target.mpy_version, target.packed
-    )
+    return payload.built(files, target.mpy_version, target.packed)
 
 
 def _without(files: Mapping[str, bytes], patterns: list[str]) -> dict[str, bytes]:

@@ -127,15 +127,17 @@ class Link:
         """Whether the firmware has ulab. Ask before ubms is imported, which would stand in for it."""
         return not self.exec("try:import ulab\nexcept ImportError:print('missing')")
 
-    def mount_package(self, extra: Mapping[str, Path] | None = None) -> Path:
+    def mount_package(self, extra: Mapping[str, Path] | None = None, packed: bool = False) -> Path:
         """Make this computer's `ubms`, and the `extra` files by their names, importable on the board.
 
         They are served from a scratch folder, which is returned and is the board's working
         directory. Nothing is written to the board.
         """
         folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
-        files = {**payload.package_files(), **(extra or {})}
-        for name, data in payload.compiled(payload.read(files), self.mpy_version()).items():
+        version = self.mpy_version()
+        files = payload.built(payload.read(payload.package_files()), version, packed)
+        files |= payload.compiled(payload.read(extra or {}), version)
+        for name, data in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(data)
         self.transport.mount(folder)

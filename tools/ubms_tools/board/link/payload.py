@@ -10,6 +10,7 @@ from pathlib import Path
 import mpy_cross
 import ubms
 
+from ubms_tools.board import packing
 from ubms_tools.errors import UserError
 
 PACKAGE = Path(ubms.__file__).parent
@@ -54,6 +55,10 @@ def compiled(files: Mapping[str, bytes], mpy_version: int, packed: bool = False)
         return dict(files)
     modules = {name: _compile(name, text, packed) for name, text in files.items() if name.endswith(".py")}
     return {re.sub(r"\.py$", ".mpy", name): modules.get(name, data) for name, data in files.items()}
+
+
+def built(package: Mapping[str, bytes], mpy_version: int, packed: bool) -> dict[str, bytes]:
+    return compiled(packing.pack(package) if packed else package, mpy_version, packed)
 
 
 @cache

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _FOLDER = __file__[: __file__.rfind("services")] + "page"
 _PIECE_BYTES = const(768)  # which with its chunk's frame fits one segment
-_ESTIMATES_MS = const(2000)
+_ESTIMATES_MS = const(5000)
 _LONGEST_PENALTY_MS = const(60_000)
 _FORBIDDEN = "403 Forbidden"
 # Nobody on the internet can own a name that ends in one of these.

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ROOT = "/untimed"
+_PIECE_BYTES = 200  # more at once can overrun the serial port's buffer
 
 
 def mount() -> None:
@@ -55,7 +56,17 @@ class _File(io.IOBase):
         FILES.call(self.file.close)
 
     def read(self, count: int = -1) -> "Any":
-        return FILES.call(self.file.read, count)
+        return FILES.call(self._read_in_pieces, count if count >= 0 else sys.maxsize)
+
+    def _read_in_pieces(self, count: int) -> "Any":
+        data = piece = self.file.read(min(count, _PIECE_BYTES))
+        while piece and len(data) < count:
+            piece = self.file.read(min(count - len(data), _PIECE_BYTES))
+            data += piece
+        return data
+
+    def seek(self, offset: int) -> int:
+        return FILES.call(self.file.seek, offset)
 
     def readinto(self, buffer: bytearray) -> int:
         return FILES.call(self.file.readinto, buffer)
