@@ -24,6 +24,7 @@ COMMANDS = {
     "replay": "run the estimators over a log",
     "diagnose": "name the cells of a pack's log that are going bad",
     "fit": "make a cell file from logs",
+    "cell": "make a cell file from an OCV table, discharge curves or a BPX file",
     "fit-soh": "make a charge-curve model from charges of known capacity",
     "soh": "estimate the state of health of each charge in a log",
     "tune": "search the window length and cut-off of moving-window least squares",

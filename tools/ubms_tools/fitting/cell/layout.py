@@ -55,7 +55,7 @@ def _steps(count: int) -> np.ndarray:
     return np.diff(np.eye(count), axis=0)
 
 
-def _typical_branches(unit_v: float, ocv_v: np.ndarray) -> np.ndarray:
+def typical_branches(unit_v: float, ocv_v: np.ndarray) -> np.ndarray:
     """Return branches x SOC for a cell with this OCV curve."""
     ahead = sum(DIFFUSION_SOC)
     low = np.where(SOC < 0.5, np.maximum(SOC - ahead, 0), SOC)  # looking towards the nearer end
@@ -105,7 +105,7 @@ class Layout:
             TYPICAL_V_PER_C * (1 - TYPICAL_RCT_SHARE),
             TYPICAL_V_PER_C * TYPICAL_RCT_SHARE,
         )
-        curves[BRANCHES:] = _typical_branches(unit_v, ocv_v)[:, None]
+        curves[BRANCHES:] = typical_branches(unit_v, ocv_v)[:, None]
         if hints.one_load:
             curves[BRANCHES:] = np.median(curves[BRANCHES:], axis=2, keepdims=True)
         blocks: list[np.ndarray] = []
