@@ -9,8 +9,8 @@ from ubms.files.schema import Section
 from ubms.frame import HIGHEST_CELL_V, LOWEST_CELL_V
 
 VERSION = 2
-GENERIC = ("generic_nmc", "generic_lfp")  # 1 Ah, to be rescaled
-PRESETS = ("lg_18650hg2", "inr18650_20r", "a123_lfp") + GENERIC
+GENERIC = ("generic_nmc", "generic_lfp", "generic_lipo")  # 1 Ah, to be rescaled
+PRESETS = ("lg_18650hg2", "inr18650_20r", "a123_lfp", "lfp_280ah", "hina_sodium") + GENERIC
 
 _NUMBERS = {
     "capacity_ah": (1e-3, 1e4),

@@ -79,7 +79,7 @@ def test_a_plain_charge_gives_the_chemistrys_limits_and_wide_errors():
 
 def test_a_log_that_starts_part_full_gets_a_warning(fit):
     _, said, _ = fit(record(Plant("nmc", 10, 0.5), np.full(400, 0.5), 20).columns())
-    assert "not full for NMC or LFP" in said
+    assert "not full for any of lithium-ion, LFP" in said
 
 
 def test_a_charge_that_returns_too_much_is_pinned_to_full():
@@ -193,3 +193,18 @@ def test_the_summary_gives_the_error_of_the_samples_that_it_leaves_out(fit):
     worst_mv, left_out_mv = re.search(r"(\d+) mV at worst.*nearly empty.* (\d+) mV", fit(columns)[1]).groups()
     assert int(worst_mv) < 30 and 400 < int(left_out_mv) < 550
     assert "nearly empty" not in fit(discharge(rows=180))[1]
+
+
+@pytest.mark.parametrize(
+    ("empty_v", "full_v", "limits"),
+    [(2.0, 3.95, (2.0, 3.95)), (2.1, 2.7, (1.8, 2.7)), (1.93, 2.13, (1.75, 2.4))],
+    ids=["sodium-ion", "LTO", "lead-acid"],
+)
+def test_other_chemistries_are_known_to_be_full(fit, empty_v, full_v, limits):
+    columns = discharge(c_rate=0.5)
+    volts = (
+        np.linspace(full_v, empty_v, len(columns["time_s"])) + 0.002 - 0.002 * columns["current_a"].clip(0, 1)
+    )
+    _, said, out = fit(columns | {"voltage_v": volts}, capacity=11.2)
+    document = json.loads(out.read_text())
+    assert "not full" not in said and (document["v_min"], document["v_max"]) == limits

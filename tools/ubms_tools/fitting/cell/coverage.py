@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from ubms.cell import arrhenius
 
-from ubms_tools.fitting.cell.trace import NMC_FULL_V, Trace, full_voltage, is_lfp
+from ubms_tools.fitting.cell.chemistry import CHEMISTRIES
+from ubms_tools.fitting.cell.trace import Trace, chemistry_of, full_voltage
 
 EMPTY_BELOW = 0.1  # a log that gets this low shows the cut-off voltage
 LONG_SOC = 0.1  # a charge or discharge that takes hysteresis all the way
@@ -73,9 +74,11 @@ def _soc_range(traces: list[Trace], capacity_ah: float) -> Iterator[str]:
 
 
 def _starts(traces: list[Trace]) -> Iterator[str]:
-    full_v = full_voltage(traces)
-    if not is_lfp(traces) and not NMC_FULL_V[0] <= full_v <= NMC_FULL_V[1]:
-        yield f"the logs reach {full_v:.2f} V, not full for NMC or LFP: each must start full or empty"
+    if chemistry_of(traces) is None:
+        yield (
+            f"the logs reach {full_voltage(traces):.2f} V, which with such a curve is not full for any of "
+            f"{', '.join(one.name for one in CHEMISTRIES)}: each log must start full or empty"
+        )
     full = [trace for trace in traces if trace.starts_full and abs(trace.c_rate[0]) < 0.1]
     for trace in full:
         short_v = max(other.voltage_v[0] for other in full) - trace.voltage_v[0]

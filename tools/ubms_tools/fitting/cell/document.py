@@ -14,9 +14,8 @@ from ubms_tools.fitting.cell.doubt import stated_errors
 from ubms_tools.fitting.cell.layout import OCV_SOC, SOC
 from ubms_tools.fitting.cell.samples import TAU_S, Samples
 from ubms_tools.fitting.cell.solve import Solution
-from ubms_tools.fitting.cell.trace import NMC_FULL_V, Trace, full_voltage, is_lfp
+from ubms_tools.fitting.cell.trace import Trace, chemistry_of, full_voltage
 
-LFP_MIN_V, LFP_MAX_V, NMC_MIN_V = 2.5, 3.6, 3.0  # safe for any cell of the chemistry
 METER_V = 0.003  # a tester that holds 4.2 V may log this much less
 OVERSHOOT_V = 0.025  # and a charger may go this far past a round voltage
 
@@ -29,12 +28,10 @@ def voltage_limits(traces: list[Trace]) -> tuple[float, float]:
     v_max, round_v = (math.floor((full_v + METER_V) / step) * step for step in (0.01, 0.05))
     if v_max - round_v < OVERSHOOT_V:
         v_max = round_v
-    if is_lfp(traces):
-        v_min = min(v_min, LFP_MIN_V)
-        if not has_charge(traces):  # LFP relaxes by 0.2 V, so its voltage at rest says nothing of the limit
-            v_max = LFP_MAX_V
-    elif NMC_FULL_V[0] <= full_v <= NMC_FULL_V[1]:
-        v_min = min(v_min, NMC_MIN_V)
+    if chemistry := chemistry_of(traces):
+        v_min = min(v_min, chemistry.v_min)
+        if chemistry.v_max and not has_charge(traces):
+            v_max = chemistry.v_max
     return round(min(v_min, v_max - 0.05), 2), round(v_max, 2)
 
 

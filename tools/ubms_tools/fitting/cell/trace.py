@@ -6,6 +6,7 @@ import numpy as np
 from ubms.frame import ROOM_C
 
 from ubms_tools.errors import UserError
+from ubms_tools.fitting.cell.chemistry import LFP, LITHIUM_ION, Chemistry, identify
 from ubms_tools.logs import Log
 
 FEWEST_ROWS = 20
@@ -14,7 +15,6 @@ MOST_DEPTH = 1.25
 TRICKLE_C = 0.11
 LONGEST_BRIDGED_S = 60
 HOLE_V, HOLE_SOC = 0.03, 0.01  # so much voltage lost across a hole is so much charge, or more
-LFP_FULL_V, NMC_FULL_V = (3.3, 3.7), (4.0, 4.45)  # the range of each chemistry's voltage when full
 OPENING_V_PER_C = 0.1  # a log that opens under load may show this much less
 
 
@@ -160,7 +160,24 @@ def full_voltage(traces: list[Trace]) -> float:
 
 def is_lfp(traces: list[Trace]) -> bool:
     drop_v = OPENING_V_PER_C * max(0, *(trace.c_rate[0] for trace in traces))
-    return bool(LFP_FULL_V[0] - drop_v <= full_voltage(traces) <= LFP_FULL_V[1])
+    return bool(LFP.full_v[0] - drop_v <= full_voltage(traces) <= LFP.full_v[1])
+
+
+def chemistry_of(traces: list[Trace]) -> Chemistry | None:
+    """Return the chemistry that is full where these traces are, if there is one."""
+    if is_lfp(traces):
+        return LFP
+    soc = np.concatenate([trace.soc for trace in traces])
+    voltage_v = np.concatenate([trace.voltage_v for trace in traces])
+    c_rate = np.concatenate([trace.c_rate for trace in traces])
+    away = np.abs(soc - 0.5)
+    half = away <= away.min() + 0.05
+    full_v = full_voltage(traces)
+    # Under a heavy load or in the cold, lithium-ion falls as low as sodium-ion does at rest.
+    if LITHIUM_ION.full_v[0] <= full_v <= LITHIUM_ION.full_v[1]:
+        return LITHIUM_ION
+    lightest = half & (np.abs(c_rate) <= np.abs(c_rate[half]).min() + TRICKLE_C)
+    return identify(float(np.median(voltage_v[lightest])), full_v)
 
 
 def anchor_full_charges(trace: Trace, full_v: float) -> None:

@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 from scipy import constants
-from ubms.cell import arrhenius, saturate
+from ubms.cell import R0, RCT, arrhenius, saturate
 from ubms.frame import HIGHEST_CELL_V, LOWEST_CELL_V, ROOM_C
 
 from ubms_tools.errors import UserError
 from ubms_tools.fitting.cell import layout
 from ubms_tools.fitting.cell.solve import TYPICAL
 from ubms_tools.fitting.described.description import Description
+from ubms_tools.fitting.described.document import typical_curves
 from ubms_tools.fitting.described.expression import evaluate
 from ubms_tools.fitting.described.quantities import rising_curve
 
@@ -128,9 +129,12 @@ def describe(path: Path, note: Callable[[str], None]) -> tuple[Description, floa
     drop_v = _reaction_v(negative, capacity_ah, kelvin) + _reaction_v(positive, capacity_ah, kelvin)
     drop_v += capacity_ah * _electrolyte_ohm_m2(parameters) / area_m2
     drop_v /= arrhenius(TYPICAL.activation_k, kelvin - constants.zero_Celsius)
-    fast = drop_v / (layout.TYPICAL_V_PER_C * (1 - layout.TYPICAL_RCT_SHARE * (1 - saturate(1, 1))))
+    ocv = rising_curve(soc, ocv_v[usable], "the electrodes' OCV")
+    typical = typical_curves(ocv)
+    fast = drop_v / (typical[R0] + typical[RCT] * saturate(1, 1))
     described = Description(
-        ocv=rising_curve(soc, ocv_v[usable], "the electrodes' OCV"),
+        ocv=ocv,
+        side=0 if half_gap_v.any() else None,
         error_v=MODEL_ERROR_V,
         error_soc=MODEL_ERROR_SOC,
         hysteresis_v=np.interp(layout.SOC, soc, half_gap_v[usable]) if half_gap_v.any() else None,
@@ -219,8 +223,8 @@ def _reaction_v(materials: list[Material], current_a: float, kelvin: float) -> f
 
 
 def _electrolyte_ohm_m2(parameters: Section) -> float:
-    """On average, the current crosses a third of each electrode. A single-particle model has no electrolyte."""
-    if "Electrolyte" not in parameters or "Separator" not in parameters:
+    """On average, the current crosses a third of each electrode."""
+    if "Electrolyte" not in parameters or "Separator" not in parameters:  # as in a single-particle model
         return 0.0
     electrolyte, key = parameters.section("Electrolyte"), "Conductivity [S.m-1]"
     conductivity = electrolyte.function(key, np.array([ELECTROLYTE_MOL_M3]))[0]

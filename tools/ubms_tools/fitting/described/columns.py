@@ -164,11 +164,10 @@ def _names(above: list[list[str]], delimiter: str | None) -> list[str]:
     names = above[-1]
     if delimiter == " " and names[0] in ("#", "%", "//"):
         names = names[1:]
-    if len(above) > 1 and all(_UNIT.fullmatch(name) for name in names) and len(above[-2]) == len(names):
-        if all(above[-2][index] for index, unit in enumerate(names) if unit):
-            return [" ".join(pair).strip() for pair in zip(above[-2], names, strict=True)]
-    if len(above) > 1 and len(set(names)) < len(names) - 1 and any(names):
+    titles = (above[-2] if len(above) > 1 else []) + [""] * len(names)
+    if all(_UNIT.fullmatch(unit) and (title or not unit) for title, unit in zip(titles, names, strict=False)):
+        return [f"{title} {unit}".strip() for title, unit in zip(titles, names, strict=False)]
+    if len(names) > 3 and names[:2] == names[2:4]:
         # A digitiser writes the name of each curve once, above its X and Y.
-        titles = above[-2] + [""] * len(names)
         return [f"{titles[index - index % 2]} {name}".strip() for index, name in enumerate(names)]
     return names

@@ -9,18 +9,22 @@ from ubms.cell import BRANCHES, R0, RCT, arrhenius, saturate
 from ubms.frame import ROOM_C
 
 from ubms_tools.errors import UserError
+from ubms_tools.fitting.cell.chemistry import LFP
 from ubms_tools.fitting.cell.layout import LFP_PLATEAU_V, SOC
 from ubms_tools.fitting.cell.samples import TAU_S
 from ubms_tools.fitting.cell.solve import LFP_HYSTERESIS_V, TYPICAL
 from ubms_tools.fitting.described import quantities
 from ubms_tools.fitting.described.columns import Column, listed, only
 from ubms_tools.fitting.described.description import GUESSED_ERRORS, Description
-from ubms_tools.fitting.described.document import typical_curves
+from ubms_tools.fitting.described.document import chemistry_of, typical_curves
 from ubms_tools.fitting.described.quantities import Curve, cell_volts, rising_curve
 
 READING_ERROR_V = 0.015  # of points read off a plot, and of one cell from another
 READING_ERROR_SOC = 0.015
 MEASURED_ERRORS = (0.5, 0.5)  # steady loads do not tell the fast resistances from the slow
+DROP_ERROR = 0.6  # of the resistances' errors: their sum is surer than its parts
+SAME_CURRENT = 0.08  # currents that differ by less than this share are of one curve
+RESTING_C = 0.002
 RATED_C = 0.2  # the current at which capacity is rated, and so the likeliest of a curve that states none
 UNSTATED_ERROR_V = 0.05
 MOST_DIP_V = 0.06  # under a heavy load the voltage recovers as the cell warms
@@ -40,6 +44,8 @@ def describe(
     columns: list[Column], capacity_ah: float, series: int, note: Callable[[str], None]
 ) -> Description:
     found = list(_discharges([column for column in columns if column.has_numbers], capacity_ah, series))
+    if not found:
+        raise UserError("every current is zero: give voltages at rest with --ocv")
     celsius = min((one.celsius for one in found), key=lambda at: abs(at - ROOM_C))
     if any(one.celsius != celsius for one in found):
         note(f"used only the curves at {celsius:g} degC")
@@ -51,14 +57,10 @@ def describe(
         )
     depth = 1 - curves[min(curves)].soc[0]
     if abs(depth - 1) > 0.03:
-        note(
-            f"warning: the lightest curve gives {depth * capacity_ah:.3g} Ah: if it ends empty, use that --capacity"
-        )
+        note(f"warning: the lightest curve gives {depth * capacity_ah:.3g} Ah: use that as --capacity")
     described = from_discharges(curves, celsius)
     if found[0].c_rate is None:
-        note(
-            f"warning: the curve states no current, so {RATED_C}C was assumed: add a column current_a or c_rate"
-        )
+        note(f"warning: the curve states no current, so {RATED_C}C was assumed: add a column current_a")
         return replace(described, error_v=np.hypot(described.error_v, UNSTATED_ERROR_V))
     return described
 
@@ -83,8 +85,8 @@ def from_discharges(curves: dict[float, Curve], celsius: float = ROOM_C) -> Desc
             )
         usual_v = _drop_v(typical, heavy_c, MIDDLE) - _drop_v(typical, light_c, MIDDLE)
         scale, errors = float(np.clip(np.nanmedian(gap_v / usual_v), 0.1, 20)), MEASURED_ERRORS
-    elif 3.0 < light.at(MIDDLE)[2] < LFP_PLATEAU_V[0.5] and np.ptp(light.at(MIDDLE)) < 0.12:
-        short_v = LFP_PLATEAU_V[0.5] - LFP_HYSTERESIS_V - light.at(np.array([0.5]))
+    elif chemistry_of(light) is LFP:  # the drop is how far it lies under the plateau that all LFP shares
+        short_v = LFP_PLATEAU_V[0.5] - LFP_HYSTERESIS_V - np.interp(0.5, light.soc, light.volts)
         scale = float(np.clip(short_v / _drop_v(typical, light_c, np.array([0.5])), 0.5, 5)[0])
     # The first points may be from before the load, and the knee is the load's as much as the cell's.
     loaded = light.soc < 0.995
@@ -93,7 +95,7 @@ def from_discharges(curves: dict[float, Curve], celsius: float = ROOM_C) -> Desc
     ocv = rising_curve(soc, light.volts[loaded] + scale * drop_v, "the lightest curve", np.inf)
     return Description(
         ocv=ocv,
-        error_v=np.hypot(READING_ERROR_V, errors[1] * scale * np.interp(SOC, soc, drop_v)),
+        error_v=np.hypot(READING_ERROR_V, DROP_ERROR * errors[1] * scale * np.interp(SOC, soc, drop_v)),
         error_soc=READING_ERROR_SOC,
         side=-1,
         fast=scale,
@@ -143,6 +145,8 @@ def _discharges(columns: list[Column], capacity_ah: float, series: int) -> Itera
         own_rate = _named_c_rate(voltage, capacity_ah) or _named_c_rate(charge, capacity_ah)
         own_c = voltage.stated(quantities.CELSIUS)
         for celsius, c_rate in sorted(set(zip(row_c.tolist(), row_rate.tolist(), strict=True))):
+            if current and c_rate < RESTING_C:
+                continue
             mine = (row_c == celsius) & (row_rate == c_rate)
             what = f"the curve at {c_rate:.3g}C" if c_rate else str(voltage)
             curve = rising_curve(_from_full(soc[mine], volts[mine], charge), volts[mine], what, MOST_DIP_V)
@@ -184,11 +188,11 @@ def _c_rates(column: Column, capacity_ah: float) -> np.ndarray:
         c_rates = values / capacity_ah / (1000 if column.says("ma") else 1)
     else:
         raise UserError(f"{column} could be in amperes or in C: name it current_a or c_rate")
-    for row in np.flatnonzero((c_rates == 0) | (c_rates > 100)):
+    for row in np.flatnonzero(c_rates > 100):
         raise UserError(
             f"{column.places[row]}: {column.texts[row]} in {column} is no discharge's current: check the unit"
         )
-    return c_rates
+    return np.exp(quantities.levels(np.log(c_rates + 1e-9), SAME_CURRENT)).round(6)
 
 
 def _named_c_rate(column: Column, capacity_ah: float) -> float | None:

@@ -17,7 +17,7 @@ class Description:
     ocv: Curve
     error_v: float | np.ndarray  # one sigma of that curve
     error_soc: float  # and of where it lies along SOC
-    side: int = 0  # 1 if the curve is that after a charge, and -1 after a discharge
+    side: float | None = None  # 1 if the curve is that after a charge, -1 after a discharge, 0 if their mean
     hysteresis_v: np.ndarray | None = None
     shifts_v: dict[float, np.ndarray] = field(default_factory=lambda: {ROOM_C: np.zeros(1)})  # by temperature
     fast: float | np.ndarray = 1.0  # r0 and rct, over those of a typical cell of this capacity

@@ -1,7 +1,7 @@
 """Completes a description into a cell file."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -23,8 +23,11 @@ LEAST_COVERED = (0.3, 0.8)  # of SOC
 BEYOND_ERROR = 0.4  # of how far the curve was continued, in volts
 STATED_CHARGE_V = 0.01  # the error after a charge, where the source gives the hysteresis
 MOST_HYSTERESIS_V = 0.06  # more than this, at the ends of a slow test, is the load's drop
+LFP_V_PER_C = 0.1  # r0 and rct of the measured LFP cells, whose voltage falls further than others'
+UNSTATED_SIDE = -0.5  # about half of all tables are of rests in a discharge, and the others of a mean
 RELAXES_V = 0.03  # how far lithium-ion falls after a charge
-USUAL_FULL_V, USUAL_MAX_V = (4.12, 4.25), 4.2  # tables of 4.2 V cells end anywhere in that range
+USUAL_MAX_V, USUAL_FULL_V, USUAL_SPREAD_V = 4.2, 4.18, 0.04  # where the curves of 4.2 V cells end
+HIGH_VOLTAGE_V = 4.27  # a curve that ends higher is of a cell that is charged further
 
 
 def chemistry_of(ocv: Curve) -> Chemistry | None:
@@ -34,16 +37,13 @@ def chemistry_of(ocv: Curve) -> Chemistry | None:
     return identify(half_v, _continued(ocv, np.ones(1))[0])
 
 
-def typical_hysteresis_v(ocv: Curve) -> float:
-    return LFP_HYSTERESIS_V if chemistry_of(ocv) is LFP else OTHER_HYSTERESIS_V
-
-
 def typical_curves(ocv: Curve) -> np.ndarray:
     """Return the rows of a table for a typical cell of 1 Ah with this OCV, at 25 degC."""
     curves = np.zeros((CURVES, len(SOC)))
-    curves[HYSTERESIS] = typical_hysteresis_v(ocv)
-    curves[R0] = layout.TYPICAL_V_PER_C * (1 - layout.TYPICAL_RCT_SHARE)
-    curves[RCT] = layout.TYPICAL_V_PER_C * layout.TYPICAL_RCT_SHARE
+    is_lfp = chemistry_of(ocv) is LFP
+    fast_v = LFP_V_PER_C if is_lfp else layout.TYPICAL_V_PER_C
+    curves[HYSTERESIS] = LFP_HYSTERESIS_V if is_lfp else OTHER_HYSTERESIS_V
+    curves[R0], curves[RCT] = fast_v * (1 - layout.TYPICAL_RCT_SHARE), fast_v * layout.TYPICAL_RCT_SHARE
     curves[BRANCHES:] = layout.typical_branches(layout.TYPICAL_V_PER_C, _continued(ocv, OCV_SOC))
     return curves
 
@@ -56,6 +56,8 @@ def make_document(described: Description, capacity_ah: float, name: str, source:
             f"but must reach from {LEAST_COVERED[0]:.0%} to {LEAST_COVERED[1]:.0%}"
         )
     chemistry = chemistry_of(ocv)
+    if chemistry is LFP:
+        described = _on_plateau(described)
     v_min, v_max = _limits(described, chemistry)
     whole = Curve(OCV_SOC, _whole_ocv(ocv, chemistry, v_min, v_max))
     curves = typical_curves(whole)
@@ -65,6 +67,8 @@ def make_document(described: Description, capacity_ah: float, name: str, source:
     if described.hysteresis_v is not None:
         curves[HYSTERESIS] = np.clip(described.hysteresis_v, 0, MOST_HYSTERESIS_V)
         charge_error_v = STATED_CHARGE_V
+    side = UNSTATED_SIDE if described.side is None else described.side
+    aside_v = side * np.interp(OCV_SOC, SOC, curves[HYSTERESIS])
     tables = []
     for celsius, shift_v in sorted(described.shifts_v.items()):
         there = curves.copy()
@@ -86,12 +90,23 @@ def make_document(described: Description, capacity_ah: float, name: str, source:
             "slow_error": described.resistance_errors[1],
             **asdict(TYPICAL),
             "ocv_soc": OCV_SOC.tolist(),
-            "ocv_v": rising(whole.volts - described.side * np.interp(OCV_SOC, SOC, curves[HYSTERESIS])),
+            "ocv_v": rising(whole.volts - aside_v),
             "soc": SOC.tolist(),
             "tau_s": list(TAU_S),
             "tables": tables,
         }
     )
+
+
+def _on_plateau(described: Description) -> Description:
+    """All LFP cells share one plateau, so a curve's level says which side it is of, and how good it is."""
+    soc, usual_v = np.transpose(list(layout.LFP_PLATEAU_V.items()))
+    above_v = float(np.mean(_continued(described.ocv, soc) - usual_v))
+    side = described.side
+    if side is None:
+        side = float(np.clip(above_v / LFP_HYSTERESIS_V, -1, 1))
+    error_v = np.hypot(described.error_v, above_v - side * LFP_HYSTERESIS_V)
+    return replace(described, side=side, error_v=error_v)
 
 
 def _continued(ocv: Curve, soc: np.ndarray) -> np.ndarray:
@@ -128,7 +143,8 @@ def _limits(described: Description, chemistry: Chemistry | None) -> tuple[float,
             )
         if v_min is None:
             v_min = min(chemistry.v_min, round(math.ceil(ocv.volts[0] / 0.05 - 0.1) * 0.05, 2))
-        if v_max is None and chemistry is LITHIUM_ION and USUAL_FULL_V[0] <= full_v <= USUAL_FULL_V[1]:
+        usual = abs(full_v - USUAL_FULL_V) < USUAL_SPREAD_V + 2 * np.median(described.error_v)
+        if v_max is None and chemistry is LITHIUM_ION and usual and full_v < HIGH_VOLTAGE_V:
             v_max = USUAL_MAX_V
         if v_max is None:
             v_max = chemistry.v_max or round(math.floor((full_v + RELAXES_V) / 0.05) * 0.05, 2)

@@ -19,6 +19,8 @@ TABLE_ERROR_SOC = 0.01  # nor what its maker took for empty
 MOST_TABLES = 12
 _CHARGING = r"charg(e|ing)|chg|cha?|up"
 _DISCHARGING = r"discharg(e|ing)|dis(ch|chg)?|dchg?|dsg|down"
+_IN_DEGREES = rf"(-|(?<![a-z])[nm]|minus ?)?(\d+(?:\.\d+)?)\s*(?:{quantities.CELSIUS}|c)(?![a-z])"
+_BARE_NUMBER = r"(?:(?:ocv|t) ?[=@]? ?)?(-|[nm])?(\d+(?:\.\d+)?)(?: v)?"
 _HYSTERESIS = r"hys[a-z]*|gap"
 
 
@@ -43,8 +45,6 @@ def describe(
         note(f"left out {listed(unused)}")
     soc = _soc(axis, cell_volts(voltages[0], series), capacity_ah)
     row_c = quantities.celsius(temperature) if temperature else np.full(len(soc), ROOM_C)
-    if np.ptp(row_c) < 5:  # a thermometer's readings through one test
-        row_c[:] = np.round(np.mean(row_c), 1)
     row_side = _sides([one for one in columns if not one.has_numbers], soc, row_c)
     branches = [one for column in voltages for one in _branches(column, soc, row_c, row_side, series)]
 
@@ -59,12 +59,13 @@ def describe(
     ocv, half_gap_v = merged[room_c]
     if gap and half_gap_v is None:
         half_gap_v = _half_gap(gap, soc, row_c == room_c if temperature else np.isfinite(soc), series, note)
+    side = next(one.side for one in branches if one.celsius == room_c) or None
     return Description(
         ocv=ocv,
         error_v=TABLE_ERROR_V,
         error_soc=TABLE_ERROR_SOC,
         hysteresis_v=half_gap_v,
-        side=0 if half_gap_v is not None else next(one.side for one in branches if one.celsius == room_c),
+        side=0 if half_gap_v is not None else side,
         shifts_v={at: _difference(curve, ocv) for at, (curve, _) in merged.items()},
     )
 
@@ -117,11 +118,12 @@ def _celsius(column: Column) -> float | None:
         return round(kelvin - 273.15, 1)
     if (fahrenheit := column.stated("(?:°|deg)? ?f")) is not None:
         return round((fahrenheit - 32) / 1.8, 1)
-    found = re.search(
-        rf"(-|(?<![a-z])[nm]|minus ?)?(\d+(?:\.\d+)?)\s*(?:{quantities.CELSIUS}|c)(?![a-z])", column.label
-    )
-    found = found or re.fullmatch(r"(?:(?:ocv|t) ?[=@ ]? ?)?(-|[nm])?(\d+(?:\.\d+)?)(?: v)?", column.label)
-    return float(found[2]) * (-1 if found[1] else 1) if found else None
+    found = re.search(_IN_DEGREES, column.label) or re.fullmatch(_BARE_NUMBER, column.label)
+    if not found:
+        return None
+    degrees = float(found[2]) * (-1 if found[1] else 1)
+    # 0.5C is more likely a current, and OCV2 a second cell.
+    return None if 0 < degrees < 5 and not re.search(quantities.CELSIUS, column.label) else degrees
 
 
 def _side(column: Column) -> int:

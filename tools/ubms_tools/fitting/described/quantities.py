@@ -14,6 +14,7 @@ SOC = r"soc|state.of.charge|percent(age)?|level|remaining"
 DEPTH = r"dod|depth"
 CHARGE = r"m?ah|a\.h|capacity|cap|q"
 CELSIUS = r"(?:°|deg\w*)\s*c?|celsius"
+SAME_K = 2.5  # nearer temperatures are a thermometer's readings through one test
 FEWEST_POINTS = 4
 MOST_DIP_V = 0.03  # a point further than this from any rising curve is a slip, and not noise
 
@@ -80,7 +81,15 @@ def celsius(column: Column) -> np.ndarray:
         values = (values - 32) / 1.8
     elif column.says("k|kelvin") or np.nanmin(values) > 200:
         values = values - 273.15
-    return np.round(filled_down(column, values), 1)
+    return np.round(levels(filled_down(column, values), SAME_K), 1)
+
+
+def levels(values: np.ndarray, step: float) -> np.ndarray:
+    """Return the median of each value's group, where groups lie over `step` apart. Readings scatter."""
+    ordered = np.sort(values)
+    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > step) + 1)
+    medians = np.array([np.median(group) for group in groups])
+    return medians[np.searchsorted([group[-1] for group in groups], values)]
 
 
 def filled_down(column: Column, values: np.ndarray) -> np.ndarray:
