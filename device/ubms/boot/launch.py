@@ -110,7 +110,7 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
         from ubms.loop import shutdown
 
         shutdown.arm(runner)
-    heap.unload("ubms.boot")
+    heap.unload("ubms.boot", "ubms.methods")  # a method in use is kept by the engine
     if not runner.timer and settings["watchdog_s"]:
         runner.watchdog = ports.start_watchdog(settings["watchdog_s"], runner.watchdog)
     if not _ON_A_BOARD:
