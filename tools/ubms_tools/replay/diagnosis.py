@@ -37,7 +37,7 @@ class Diagnosis:
         self._observer = next(one for one in engine.observers if isinstance(one, FindingsObserver))
         self._findings: dict[tuple[str, int], dict[str, Any]] = {}
         self._found: object = None
-        self._belief: object = None
+        self._judged: object = None
         self.cells, self.span_s = cells, 0.0
         self.moments: list[Moment] = []
 
@@ -52,8 +52,8 @@ class Diagnosis:
             if own.learned.found is not self._found:
                 self._found = own.learned.found
                 self._note(time_s, self._observer.report(self._feed.state, (True, True))["findings"])
-            if own.last and own.learned.belief is not self._belief:
-                self._belief = own.learned.belief
+            if own.last and own.learned.judged is not self._judged:
+                self._judged = own.learned.judged
                 self.moments.append(_moment(time_s, own))
 
     def findings(self) -> list[dict[str, Any]]:
@@ -91,8 +91,9 @@ class Diagnosis:
 
 
 def _moment(time_s: float, own: Any) -> Moment:
-    belief, known = own.learned.belief, own.learned.resistance
-    lead, variance = map(np.asarray, charge.at(belief, own.learned.marks.depth))
+    judged, known = own.learned.judged, own.learned.resistance
+    belief = charge.Belief(*judged.belief_rows)
+    lead, variance = map(np.asarray, charge.at(belief, judged.use.depth))
     return Moment(
         time_s=time_s,
         apart_v=np.where(np.asarray(own.last.heard), np.asarray(own.last.apart_v), np.nan),

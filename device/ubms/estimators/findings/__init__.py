@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 UNKNOWN_S = 86400  # what a reset is taken to have lasted, without a clock
 _LOOK_S = const(0.95)
-_STEADY_SOC = (0.15, 0.97)  # outside these, sound cells differ in resistance and part quickly in voltage
+_STEADY_SOC = (0.2, 0.97)  # outside these, sound cells differ in resistance and part quickly in voltage
 
 # Only one frame in each second is looked at, so that the others make no array. This is what has passed since.
 Own = namedtuple("Own", ("elapsed_s", "drawn_as", "dt_s", "watch"))
@@ -43,9 +43,9 @@ Own = namedtuple("Own", ("elapsed_s", "drawn_as", "dt_s", "watch"))
 # `last` is the last sample, and `timed` is false from a reset of unknown length until the next window ends.
 Watch = namedtuple("Watch", ("sums", "last", "window", "timed", "learned"))
 
-# All that outlasts a reset.
-Learned = namedtuple("Learned", ("wires", "resistance", "place", "belief", "marks", "found"))
-_PARTS = (wires.Wires, resistance.Resistance, windows.Place, charge.Belief, leaks.Marks)
+# All that outlasts a reset. What only windows change is stacked, which takes a fifth of the heap without ulab.
+Learned = namedtuple("Learned", ("wires", "resistance", "found", "judged"))
+Judged = namedtuple("Judged", ("place", "use", "belief_rows", "marks_rows"))
 
 
 class FindingsObserver(Observer):
@@ -58,19 +58,13 @@ class FindingsObserver(Observer):
         self.steady_v = (low_v, high_v + self.cell.ocv_error_v)
 
     def start(self, now: "State", saved: dict) -> Own:
-        cell_v = now.frame.cell_v
-        none = cell_v * 0.0
-        learned = Learned(
-            wires.start(cell_v),
-            resistance.start(none, self.cell.capacity_ah),
-            windows.Place(peers.middle(now.soc), 0.0),
-            charge.start(none),
-            leaks.start(none),
-            [],
-        )
-        off_s: float | None = 0.0
-        if "findings_cells" in saved:
-            learned, off_s = _restored(learned, saved), saved.get("off_s")
+        if "findings_pack" in saved:
+            learned, off_s = _restored(saved, len(now.soc)), saved.get("off_s")
+        else:
+            none, place = now.soc * 0.0, windows.Place(peers.middle(now.soc), 0.0)
+            judged = Judged(place, leaks.Use(1.0, 0.0), stack(charge.start(none)), stack(leaks.start(none)))
+            known = resistance.start(none, self.cell.capacity_ah)
+            learned, off_s = Learned(wires.start(now.frame.cell_v), known, [], judged), 0.0
         sums = samples.after(UNKNOWN_S if off_s is None else off_s)
         return Own(0.0, 0.0, 0.0, Watch(sums, None, windows.EMPTY, off_s is not None, learned))
 
@@ -93,13 +87,15 @@ class FindingsObserver(Observer):
         return {"findings": words.listed(learned.found, learned.resistance, len(now.soc), capacity_ah)}
 
     def save(self, own: Own) -> dict:
-        values = [value for part in own.watch.learned[: len(_PARTS)] for value in part]
+        wired, known, found, judged = own.watch.learned
         saved = {
-            "findings_pack": np.array([value for value in values if isinstance(value, float)]),
-            "findings_cells": stack([value for value in values if not isinstance(value, float)]),
+            "findings_pack": np.array(list(judged.place) + list(judged.use) + list(known[:3])),
+            "findings_cells": stack(list(wired) + list(known[3:])),
+            "findings_belief": judged.belief_rows,
+            "findings_marks": judged.marks_rows,
         }
-        if own.watch.learned.found:
-            saved["findings"] = np.array([list(one) for one in own.watch.learned.found])
+        if found:
+            saved["findings"] = np.array([list(one) for one in found])
         return saved
 
     def _sampled(self, watch: Watch, sums: samples.Sums) -> "Slices":
@@ -116,14 +112,14 @@ class FindingsObserver(Observer):
         wired, used = wires.followed(learned.wires, sample, sums.silent_s, low_v < rest_v < high_v)
         if wired.doubt is not learned.wires.doubt:
             yield
-            found = verdicts.of_wires(found, wired.doubt, sample.elapsed_s)
+            found = verdicts.by_size(found, verdicts.SENSE_WIRE, wired.doubt, used * 0.0, wires.LASTING, sample.elapsed_s)
         if last and not broken and resistance.is_step(last, sample, capacity_ah):
             yield
             own_v = (sample if abs(sample.current_a) < abs(last.current_a) else last).apart_v + rest_v
             steady = used * (own_v > low_v) * (own_v < high_v)
             known = yield from resistance.learned(known, last, sample, steady * last.heard)
         yield
-        learned = Learned(wired, known, learned.place, learned.belief, learned.marks, found)
+        learned = Learned(wired, known, found, learned.judged)
         window = windows.added(window, sample, used, last.apart_v if last else wired.usual_v, capacity_ah)
         # A window is not saved, so the first one is short: a board that sleeps may never fill one.
         if not last or windows.is_full(window, capacity_ah):
@@ -133,38 +129,40 @@ class FindingsObserver(Observer):
     def _judged(self, learned: Learned, window: windows.Window, timed: bool) -> "Slices":
         """Return what is learned after a whole window."""
         yield
-        known, elapsed_s = learned.resistance, window.elapsed_s
-        reading = yield from windows.read(window, self.cell, self.flatness, learned.place, known)
+        (wired, known, found, judged), elapsed_s, flatness = learned, window.elapsed_s, self.flatness
+        reading = yield from windows.read(window, self.cell, flatness, judged.place, known)
         yield
-        belief = yield from charge.followed(learned.belief, reading, self.flatness)
+        before, marks = charge.Belief(*judged.belief_rows), leaks.Marks(*judged.marks_rows)
+        belief = yield from charge.followed(before, reading, flatness)
         yield
-        leads = leaks.leads_of(learned.belief, belief, learned.marks, reading)
+        leads = leaks.leads_of(before, belief, judged.use, reading)
         yield
-        marks = yield from leaks.followed(learned.marks, belief, leads, reading, self.flatness, timed)
+        marks = yield from leaks.followed(marks, belief, leads, reading, flatness, timed)
         yield
-        found, marks = verdicts.of_leaks(learned.found, marks, leads, self.flatness, elapsed_s)
+        found, marks = verdicts.of_leaks(found, marks, leads, flatness, elapsed_s)
         yield
         found = verdicts.of_charge(found, belief, leads, elapsed_s)
         yield
-        found = verdicts.of_capacity(found, belief, marks, self.flatness, elapsed_s)
+        found = verdicts.of_capacity(found, belief, marks, flatness, elapsed_s)
         yield
         found = verdicts.of_resistance(found, known, leads, elapsed_s)
         yield
-        known = resistance.aged(known, elapsed_s)
-        return Learned(learned.wires, known, reading.place, belief, marks, found)
+        judged = Judged(reading.place, leads.use, stack(belief), stack(marks))
+        return Learned(wired, resistance.aged(known, elapsed_s), found, judged)
 
 
-def _restored(fresh: Learned, saved: dict) -> Learned:
-    """Undo `save`. A `fresh` state shows which fields are numbers, and which are arrays."""
-    pack, cells, count = saved["findings_pack"].tolist(), saved["findings_cells"], len(fresh.wires.doubt)
-    rows = [cells[k] * 1.0 for k in range(len(cells))]
-    parts = [
-        make(*[(pack if isinstance(value, float) else rows).pop(0) for value in part])
-        for make, part in zip(_PARTS, fresh)
-    ]
-    listed = saved["findings"].tolist() if "findings" in saved else ()
-    found = [verdicts.Finding(int(row[0]), int(row[1]), *row[2:]) for row in listed]
-    known = all(0 <= one.kind <= verdicts.SENSE_WIRE and 0 <= one.index < count for one in found)
-    if pack or rows or cells.shape[1:] != (count,) or not known:
+def _restored(saved: dict, cells: int) -> Learned:
+    """Undo `save`."""
+    soc, side, depth, rested_s, drop, square, load_square = saved["findings_pack"].tolist()
+    usual_v, doubt, share, variance, past = [row * 1.0 for row in saved["findings_cells"]]
+    place, use = windows.Place(soc, side), leaks.Use(depth, rested_s)
+    rows = saved["findings"].tolist() if "findings" in saved else ()
+    found = [verdicts.Finding(int(row[0]), int(row[1]), *row[2:]) for row in rows]
+    if len(doubt) != cells or not all(0 <= one.index < cells for one in found):
         raise ValueError("the findings are not of this pack")
-    return Learned(*(parts + [found]))
+    return Learned(
+        wires.Wires(usual_v, doubt),
+        resistance.Resistance(drop, square, load_square, share, variance, past),
+        found,
+        Judged(place, use, saved["findings_belief"], saved["findings_marks"]),
+    )

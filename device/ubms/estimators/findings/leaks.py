@@ -17,46 +17,53 @@ if TYPE_CHECKING:
     from ubms.estimators.findings.windows import Reading
     from ubms.numeric import Array, Slices
 
-# In units of SOC.
-SOUND_A_SECOND = 0.0007 / 86400  # sound cells' self-discharge differs by less than 2 points a month
+# Charges are in units of SOC.
+SOUND_A_SECOND = 0.0005 / 86400  # sound cells' self-discharge differs by less than 1.5 points a month
 LOST = 0.008  # a smaller loss raises nothing
+_FLAT_LOST = const(0.7)  # times that, which must be lost besides on a flat curve
 _BELOW = const(0.005)  # the median, which a leaking cell must be
+_MANY = const(16)  # cells
+_LEAST_S = const(10_800)  # for which it must have been falling
 _FORGOTTEN_A_SECOND = const(2e-8)  # of how full the pack has been: 5 points a month
-_PROVEN_A_SECOND = const(3.5e-8)  # of a fall in use, which time alone bears out: 0.3 points a day
-_MOST_WOBBLE = const(0.06)  # so that no upset hides a fast leak
-_FAR = const(0.1)  # a lead so large is twice as poorly known, for its size
-_IN_USE = const(0.005)  # in a window
 
-_FALL_GROWS = const(1.5)  # times, at most, in one window
-_FLAT_LOST = const(0.7)  # how much more must be lost on a flat curve
-_MOST_HASTE = const(0.6)
 _MISREAD = const(0.3)  # the least share by which a lead may be out
-_CAUGHT_UP = const(1.5)  # times the lead that balancing has won, which it may have taken without any leak
+_FAR = const(0.1)  # a lead so large is twice as poorly known, for its size
+_FALL_GROWS = const(1.5)  # times, at most, in one window
+_CAUGHT_UP = const(1.5)  # times the lead that balancing has won, which it may have bled without any leak
+
+_IN_USE = const(0.005)  # passes in a window
 _SETTLED_S = const(21_600)  # after use, by when the belief has taken in all that the use did
-_LEAST_S = const(10_800)  # for which a cell must have been falling
-_TROUGH_S, _WOBBLE_S = 172_800, 864_000  # for which each is remembered
+_MOST_HASTE = const(0.6)
+_PROVEN_A_SECOND = const(3.5e-8)  # of a fall in use, which time alone bears out: 0.3 points a day
 
-# depth      at which the leads are taken, and rested_s how long ago the pack was in use
-# fallen     how far each lead is under its mark, and falling_s for how long it has been
-# spared     the lead that our balancing has given it meanwhile
-# unproven   the part of the fall that came in use, and that a loss of capacity could explain
-# wobble     how far the lead has lately risen from its trough. No leak does that, so it is error
-Marks = namedtuple(
-    "Marks", ("depth", "rested_s", "mark", "fallen", "falling_s", "spared", "unproven", "trough", "wobble")
-)
+_TROUGH_S = const(172_800)  # for which each is remembered
+_WOBBLE_S = const(864_000)
+_MOST_WOBBLE = const(0.06)  # so that no upset hides a fast leak
 
-# Each cell's lead at `depth`, its sigma, and how far it could have drifted since the last window.
-Leads = namedtuple("Leads", ("depth", "lead", "sigma", "drift"))
+# Arrays across the cells.
+#   fallen     how far the lead is under its mark, and falling_s for how long it has been
+#   spared     the lead that our balancing has given the cell meanwhile
+#   unproven   the part of the fall that came in use, and that a loss of capacity could explain
+#   wobble     how far the lead has lately risen from its trough, or jumped. No leak does that, so it is error
+Marks = namedtuple("Marks", ("mark", "fallen", "falling_s", "spared", "unproven", "trough", "wobble"))
+
+# The least depth at which the pack has lately been, and how long ago it was in use.
+Use = namedtuple("Use", ("depth", "rested_s"))
+
+# At that depth, which is `deeper` than before: each cell's lead, its sigma, and how far it could have drifted.
+Leads = namedtuple("Leads", ("use", "deeper", "lead", "sigma", "drift"))
 
 
 def start(none: "Array") -> Marks:
-    return Marks(1.0, 0.0, none - 1.0, none, none, none, none, none + 1.0, none)
+    return Marks(none - 1.0, none, none, none, none, none + 1.0, none)
 
 
-def leads_of(before: charge.Belief, belief: charge.Belief, marks: Marks, reading: "Reading") -> Leads:
-    depth = min(marks.depth + reading.elapsed_s * _FORGOTTEN_A_SECOND, 1 - reading.place.soc)
+def leads_of(before: charge.Belief, belief: charge.Belief, use: Use, reading: "Reading") -> Leads:
+    elapsed_s = reading.elapsed_s
+    depth = min(use.depth + elapsed_s * _FORGOTTEN_A_SECOND, 1 - reading.place.soc)
+    now = Use(depth, elapsed_s + (0.0 if reading.passed > _IN_USE else use.rested_s))
     lead, variance = charge.at(belief, depth)
-    return Leads(depth, lead, np.sqrt(variance), charge.drift(before, depth, reading.elapsed_s))
+    return Leads(now, depth - use.depth, lead, np.sqrt(variance), charge.drift(before, depth, elapsed_s))
 
 
 def far_error(lead: "Array", flatness: float) -> "Array":
@@ -68,50 +75,53 @@ def followed(
     marks: Marks, belief: charge.Belief, leads: Leads, reading: "Reading", flatness: float, timed: bool
 ) -> "Slices":
     """Return the marks after a window. If it was not `timed`, a fall in it may have taken any time."""
-    lead, elapsed_s, deeper = leads.lead, reading.elapsed_s, leads.depth - marks.depth
+    lead, elapsed_s, deeper = leads.lead, reading.elapsed_s, leads.deeper
     expected = reading.spared - belief.haste * deeper
     doubt = np.sqrt(abs(belief.haste_variance)) * (charge.SIGMAS * abs(deeper)) + elapsed_s * SOUND_A_SECOND
     trough = marks.trough + expected
-    trough = np.minimum(trough + (lead - trough) * min(elapsed_s / _TROUGH_S, 1), lead + leads.sigma)
+    trough = trough + (lead - trough) * min(elapsed_s / _TROUGH_S, 1)
+    trough = np.minimum(trough, lead + leads.sigma * (1 + flatness))
     wobble = np.maximum(marks.wobble / (1 + elapsed_s / _WOBBLE_S), lead - trough)
     yield
     error = abs(lead) * max(flatness, _MISREAD) + far_error(lead, flatness)
-    mark = np.maximum(
-        marks.mark + expected - doubt, lead - np.maximum(np.maximum(leads.sigma, wobble), error)
-    )
+    least = lead - np.maximum(np.maximum(leads.sigma, wobble), error)
+    mark = np.maximum(marks.mark + expected - doubt, least)
     yield
     # One fall, as when a cell is replaced, counts for little. A leak falls again and again.
     most = marks.fallen * _FALL_GROWS + leads.drift if timed else marks.fallen
     jump = np.maximum(mark - lead - most, 0.0)
     mark, wobble = mark - jump, np.minimum(np.maximum(wobble, jump * 2.0), _MOST_WOBBLE)
     fallen = np.maximum(mark - lead, 0.0)
-    falling = fallen > 0.0
+    yield
     unproven = marks.unproven - elapsed_s * _PROVEN_A_SECOND
-    rested_s = elapsed_s + (0.0 if reading.passed > _IN_USE else marks.rested_s)
-    below = max(1 - reading.place.soc - leads.depth, 0.0)
-    if rested_s < _SETTLED_S:
+    below = max(1 - reading.place.soc - leads.use.depth, 0.0)
+    if leads.use.rested_s < _SETTLED_S:
         unproven = unproven + fallen - marks.fallen
-    if reading.gained > _IN_USE:  # a charge gives back what a loss of capacity took
-        unproven = unproven * (below / (below + reading.gained))
+    if reading.gained > _IN_USE:  # a charge gives back what a loss of capacity took, and an even curve shows it
+        unproven = unproven * (below / (below + reading.gained * (1 - flatness) + 1e-6))
     unproven = np.clip(unproven, 0.0, _MOST_HASTE * below)
+    falling = fallen > 0.0
     falling_s, spared = (marks.falling_s + elapsed_s) * falling, (marks.spared + reading.spared) * falling
-    return Marks(leads.depth, rested_s, mark, fallen, falling_s, spared, unproven, trough, wobble)
+    return Marks(mark, fallen, falling_s, spared, unproven, trough, wobble)
 
 
 def evidence(marks: Marks, leads: Leads, flatness: float) -> "Array":
     """Return how many times over each cell has lost enough to be called leaking."""
     caught_up = np.maximum(marks.spared - marks.fallen, 0.0) * _CAUGHT_UP
-    doubt = leads.sigma + marks.unproven + caught_up + far_error(marks.mark, flatness)
+    # The median of many cells on an even curve is steady, and the quartile below shows what error is left.
+    sigmas = min(0.5 + 0.5 * max(flatness, _MANY / len(marks.mark)), 1.0)
+    doubt = leads.sigma * sigmas + marks.unproven + caught_up + far_error(marks.mark, flatness)
     below = leads.lead + leads.sigma - marks.spared < -_BELOW
     # The warm end of a pack loses more than the cool one, so a loss must also stand out.
     quartile = sorted(marks.fallen.tolist())[3 * (len(doubt) - 1) // 4]
-    needed = marks.wobble * 0.5 + (LOST * (1 + _FLAT_LOST * flatness) + 2 * quartile)
+    few = (2 / len(doubt)) ** 2  # two cells have no such others, and must lose twice as much
+    needed = marks.wobble * 0.5 + (LOST * (1 + few + _FLAT_LOST * flatness) + 2 * quartile)
     return (marks.fallen - doubt) / needed * below * (marks.falling_s > _LEAST_S)
 
 
 def forgiven(marks: Marks, index: int) -> Marks:
-    """Return the marks with that of one cell brought down to its lead."""
+    """Return the marks with that of one cell brought down to under its lead."""
     mark, fallen = marks.mark * 1.0, marks.fallen * 1.0
     mark[index] -= fallen[index] + LOST
     fallen[index] = 0.0
-    return Marks(marks.depth, marks.rested_s, mark, fallen, *marks[4:])
+    return Marks(mark, fallen, *marks[2:])

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _HALF_WITHIN = const(0.675)  # sigmas
 _THREE_QUARTERS_WITHIN = const(1.15)
 _SWAYS = const(1.4)  # times what a cell has always been above the others, as load and warmth change
+_STILL_HIGH = const(0.6)  # of the least rise, by which a cell that has risen must be above the others
 _USUAL_CELLS = const(6)  # what is usual in packs counts for as much as this many cells
 
 # A cell stands out if it is so many `sigmas` from the median, and at `least` so far. `usual` is the sigma of
@@ -41,10 +42,9 @@ def bar(apart: "Array", rule: Rule) -> float:
 
 def bars(values: "Array", past: "Array", level: Rule, rise: Rule) -> "Array":
     """Return the value from which each cell stands out, by its `level` or by its `rise` from its past."""
-    risen = values - past
-    usual = -middle(-risen)
-    known = np.maximum(past, past * _SWAYS)
-    by_rise = np.maximum(known + (usual + bar(risen - usual, rise)), rise.least)
+    past = past - middle(past - values)
+    by_rise = np.maximum(past, past * _SWAYS) + bar(values - past, rise)
+    by_rise = np.maximum(by_rise, rise.least * _STILL_HIGH)
     return np.minimum(by_rise, bar(values, level))
 
 

@@ -5,11 +5,12 @@ from collections import namedtuple
 from micropython import const
 from ulab import numpy as np
 
-from ubms.estimators.findings import leaks, peers, resistance, wires
+from ubms.estimators.findings import leaks, peers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.estimators.findings.charge import Belief
+    from ubms.estimators.findings.resistance import Resistance
     from ubms.numeric import Array
 
 LEAK, HIGH_RESISTANCE, LOW_CAPACITY, LOW_CHARGE, SENSE_WIRE = range(5)
@@ -20,8 +21,9 @@ _GONE = const(0.5)  # of the size that was needed to raise a finding
 _OVERDUE = const(4)  # times the wait that a leak's rate leads one to expect
 _TELLING = const(0.3)  # of what a cell has lost, that it must lose again to give a rate
 _BENT = const(0.4)  # the haste that the bends of a wrong curve can make of a lead
-_LEAST_WAIT_S = const(172800)
-_LOW_DEPTH = const(0.6)  # a cell that is behind at full, but not here, is only larger than the rest
+_LEAST_WAIT_S = const(172_800)  # before a leak can end
+_USUAL_DEPTH = const(0.35)
+_LOW_DEPTH = const(0.6)
 
 _BEHIND = peers.Rule(usual=0.015, sigmas=4, least=0.02)
 _HASTE = peers.Rule(usual=0.025, sigmas=5, least=0.09)
@@ -42,42 +44,28 @@ Finding = namedtuple(
 )
 
 
-def of_wires(found: list, doubt: "Array", elapsed_s: float) -> list:
-    return _by_size(found, SENSE_WIRE, doubt, doubt * 0.0, wires.LASTING, elapsed_s)
-
-
 def of_charge(found: list, belief: "Belief", leads: leaks.Leads, elapsed_s: float) -> list:
-    behind = -np.maximum(leads.lead, belief.lead - belief.haste * 0.35)
+    # A cell that is behind at full, but not when the pack is low, is only larger than the rest.
+    behind = -np.maximum(leads.lead, belief.lead - belief.haste * _USUAL_DEPTH)
     behind = np.minimum(behind, (belief.haste * _LOW_DEPTH - belief.lead) * 2.0)
-    return _by_size(found, LOW_CHARGE, behind, leads.sigma, peers.bar(behind, _BEHIND), elapsed_s)
+    return by_size(found, LOW_CHARGE, behind, leads.sigma, peers.bar(behind, _BEHIND), elapsed_s)
 
 
 def of_capacity(found: list, belief: "Belief", marks: leaks.Marks, flatness: float, elapsed_s: float) -> list:
-    # For a cell that is far behind, the error of the curve can pass for haste.
-    behind = np.maximum(-marks.trough, 0.0)
-    sigma = (
-        np.sqrt(abs(belief.haste_variance))
-        + abs(belief.lead) * (_BENT * (1 - flatness))
-        + leaks.far_error(behind, flatness)
-    )
-    return _by_size(
-        found,
-        LOW_CAPACITY,
-        belief.haste,
-        sigma,
-        peers.bars(belief.haste, belief.past, _HASTE, _HASTE_RISE),
-        elapsed_s,
-    )
+    # For a cell that is far from the others, the error of the curve can pass for haste.
+    sigma = np.sqrt(abs(belief.haste_variance)) + (abs(belief.lead) + abs(belief.haste) * _USUAL_DEPTH) * (_BENT * (1 - flatness))
+    sigma = sigma + leaks.far_error(np.minimum(marks.trough, 0.0), flatness)
+    bars = peers.bars(belief.haste, belief.past, _HASTE, _HASTE_RISE)
+    return by_size(found, LOW_CAPACITY, belief.haste, sigma, bars, elapsed_s)
 
 
-def of_resistance(found: list, known: resistance.Resistance, leads: leaks.Leads, elapsed_s: float) -> list:
+def of_resistance(found: list, known: "Resistance", leads: leaks.Leads, elapsed_s: float) -> list:
     # A cell at another SOC has another resistance.
     sigma = np.sqrt(known.variance + leads.lead * leads.lead)
     # A run of cells that are high together is a cold corner, or was read at another instant than the rest.
-    bars = np.maximum(
-        peers.bars(known.share, known.past, _SHARE, _SHARE_RISE), peers.beside(known.share) * 2.0
-    )
-    return _by_size(found, HIGH_RESISTANCE, known.share, sigma, bars, elapsed_s)
+    bars = peers.bars(known.share, known.past, _SHARE, _SHARE_RISE)
+    bars = np.maximum(bars, peers.beside(known.share) * 2.0)
+    return by_size(found, HIGH_RESISTANCE, known.share, sigma, bars, elapsed_s)
 
 
 def of_leaks(found: list, marks: leaks.Marks, leads: leaks.Leads, flatness: float, elapsed_s: float) -> tuple:
@@ -117,27 +105,20 @@ def _leaking(one: Finding, fallen: float, telling: float, times: float, elapsed_
     return Finding(LEAK, one.index, age_s, rate, evidence, 0, 0.0, earlier, start, waited_s)
 
 
-def _by_size(found: list, kind: int, size: "Array", sigma: "Array", bar: "Array", elapsed_s: float) -> list:
+def by_size(found: list, kind: int, size: "Array", sigma: "Array", bar: "Array", elapsed_s: float) -> list:
     """Judge a kind of fault that has a size, which must clear its `bar` with half a sigma to spare."""
     evidence = np.minimum((size - sigma * 0.5) / bar, size / (sigma * float(_SIGMAS) + 1e-9))
     result = [one for one in found if one.kind != kind]
     for one in found:
         index, least = one.index, one.least
         if one.kind == kind and (evidence[index] >= 1 if one.pending else size[index] + sigma[index] > least):
-            age_s, times, pending = one.age_s + elapsed_s, max(one.evidence, evidence[index]), one.pending
-            result.append(
-                _sized(kind, index, age_s, max(size[index], least), times, max(pending - 1, 0), least)
-            )
+            age_s, now = one.age_s + elapsed_s, max(size[index], least)
+            times, pending = max(one.evidence, evidence[index]), max(one.pending - 1, 0)
+            result.append(Finding(kind, index, age_s, now, times, pending, least, 0, 0, 0))
     for index in _newly(found, kind, evidence):
-        least = size[index] / evidence[index] * _GONE
-        result.append(_sized(kind, index, 0.0, size[index], evidence[index], _CONFIRMATIONS, least))
+        now, times = size[index], evidence[index]
+        result.append(Finding(kind, index, 0, now, times, _CONFIRMATIONS, now / times * _GONE, 0, 0, 0))
     return result
-
-
-def _sized(
-    kind: int, index: int, age_s: float, size: float, times: float, pending: int, least: float
-) -> Finding:
-    return Finding(kind, index, age_s, size, times, pending, least, 0.0, 0.0, 0.0)
 
 
 def _newly(found: list, kind: int, evidence: "Array") -> list:

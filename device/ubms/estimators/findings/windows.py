@@ -30,6 +30,7 @@ _OF_OWN_DROP = const(0.3)
 _CURVE_V = const(0.01)  # at least
 _OF_SLOPE = const(0.2)
 _OF_FLAT_SLOPE = const(0.35)  # further, on a flat curve, whose small steps are never where the file has them
+_PLATEAU = const(0.15)  # of SOC, within which the median cell's voltage cannot place it
 _OF_SPAN = const(0.15)  # of the SOC between two voltages
 
 # elapsed_s, drawn_as and bled_as are as in a Sample, and passed_as is the charge in either direction.
@@ -105,6 +106,9 @@ def read(window: Window, cell: "Cell", flat: float, before: Place, known: resist
     high = np.maximum(*[cell.soc_at(apart_v + error_v + ends_v[k]) - ends[k] for k in (0, 1)])
     yield
 
+    # On a plateau, a voltage near the median cell's does not show that a cell's charge is near too.
+    further = max(ends[1] - ends[0] - _PLATEAU, 0.0) * flat
+    low, high = low - (low < 0.0) * further, high + (high > 0.0) * further
     apart, within = (high + low) * 0.5, (high - low) * 0.5
     within = np.sqrt(within * within + apart * apart * _OF_SPAN**2 + 1e-6)
     used = (window.weights > window.weight / 2) * 1.0

@@ -5,10 +5,12 @@ import json
 import pytest
 import ubms
 from support.failing_pack import DAY_S, FailingPack
+from support.paths import ROOT
 from support.running_pack import document, installed, wired
 from ubms.errors import ConfigError
 from ubms_tools.board.virtual import virtual_board
 from ubms_tools.cli import main
+from ulab import numpy as ulab
 
 pytestmark = pytest.mark.usefixtures("lean")
 
@@ -50,6 +52,14 @@ def test_a_state_from_before_there_were_findings_opens():
     gauge.restore(state)
     gauge.update(30, 0, [3.8] * 3)
     assert (gauge.status()["state"], gauge.status()["findings"]) == ("restored", [])
+
+
+def test_findings_that_were_saved_by_version_1_open():
+    saved = json.loads((ROOT / "tests/golden/findings_version_1.json").read_text())
+    pack = FailingPack(cells=4)
+    pack.saved = {name: ulab.array(value) for name, value in saved.items()}
+    pack.run(pack.step_s / DAY_S)
+    assert [(one["kind"], one["cell"]) for one in pack.findings()] == [("leak", 2), ("high_resistance", 3)]
 
 
 def test_a_damaged_state_is_refused():

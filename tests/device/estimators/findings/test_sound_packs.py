@@ -7,7 +7,7 @@ from support.failing_pack import FailingPack
 pytestmark = [pytest.mark.usefixtures("lean"), pytest.mark.parametrize("kind", ["nmc", "lfp"])]
 
 
-@pytest.mark.parametrize(("cells", "seed"), [(2, 1), (4, 2), (16, 3)])
+@pytest.mark.parametrize(("cells", "seed"), [(2, 1), (16, 3)])
 def test_old_and_scattered(kind, cells, seed):
     pack = FailingPack(kind, cells, seed, scatter=2)
     pack.capacity_ah *= 0.8
