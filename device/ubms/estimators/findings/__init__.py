@@ -43,7 +43,7 @@ Own = namedtuple("Own", ("elapsed_s", "drawn_as", "dt_s", "watch"))
 # `last` is the last sample, and `timed` is false from a reset of unknown length until the next window ends.
 Watch = namedtuple("Watch", ("sums", "last", "window", "timed", "learned"))
 
-# All that outlasts a reset. What only windows change is stacked, which takes a fifth of the heap without ulab.
+# All that outlasts a reset. What only windows change is stacked, to take less heap without ulab.
 Learned = namedtuple("Learned", ("wires", "resistance", "found", "judged"))
 Judged = namedtuple("Judged", ("place", "use", "belief_rows", "marks_rows"))
 
@@ -62,7 +62,8 @@ class FindingsObserver(Observer):
             learned, off_s = _restored(saved, len(now.soc)), saved.get("off_s")
         else:
             none, place = now.soc * 0.0, windows.Place(peers.middle(now.soc), 0.0)
-            judged = Judged(place, leaks.Use(1.0, 0.0), stack(charge.start(none)), stack(leaks.start(none)))
+            belief, marks = list(charge.start(none)), list(leaks.start(none))
+            judged = Judged(place, leaks.Use(1.0, 0.0), stack(belief), stack(marks))
             known = resistance.start(none, self.cell.capacity_ah)
             learned, off_s = Learned(wires.start(now.frame.cell_v), known, [], judged), 0.0
         sums = samples.after(UNKNOWN_S if off_s is None else off_s)
@@ -112,7 +113,9 @@ class FindingsObserver(Observer):
         wired, used = wires.followed(learned.wires, sample, sums.silent_s, low_v < rest_v < high_v)
         if wired.doubt is not learned.wires.doubt:
             yield
-            found = verdicts.by_size(found, verdicts.SENSE_WIRE, wired.doubt, used * 0.0, wires.LASTING, sample.elapsed_s)
+            found = verdicts.by_size(
+                found, verdicts.SENSE_WIRE, wired.doubt, used * 0.0, wires.LASTING, sample.elapsed_s
+            )
         if last and not broken and resistance.is_step(last, sample, capacity_ah):
             yield
             own_v = (sample if abs(sample.current_a) < abs(last.current_a) else last).apart_v + rest_v
@@ -133,7 +136,7 @@ class FindingsObserver(Observer):
         reading = yield from windows.read(window, self.cell, flatness, judged.place, known)
         yield
         before, marks = charge.Belief(*judged.belief_rows), leaks.Marks(*judged.marks_rows)
-        belief = yield from charge.followed(before, reading, flatness)
+        belief = yield from charge.followed(before, reading, flatness, timed)
         yield
         leads = leaks.leads_of(before, belief, judged.use, reading)
         yield

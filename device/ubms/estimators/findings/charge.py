@@ -25,6 +25,7 @@ SIGMAS = 2.0  # what the bounds of a reading, or of a belief, stand for
 _FIRST_VARIANCE = const(0.01)
 _LEAD_A_SECOND = const(6e-10)  # variances. Time moves the lead, by 0.7 points in a day,
 _HASTE_A_CYCLE = const(5e-5)  # and only use moves the haste
+_UNTIMED_SIGMA = const(0.04)
 _AGEING_A_SECOND = const(2e-8)  # of the haste: 5 % a month
 
 _SURPRISE = const(0.003)  # of SOC
@@ -56,8 +57,8 @@ def drift(belief: Belief, depth: float, elapsed_s: float) -> "Array":
     return np.sqrt(at(belief, depth)[1] + _LEAD_A_SECOND * elapsed_s) * SIGMAS
 
 
-def followed(belief: Belief, reading: "Reading", flatness: float) -> "Slices":
-    """Return the belief after a window."""
+def followed(belief: Belief, reading: "Reading", flatness: float, timed: bool) -> "Slices":
+    """Return the belief after a window, which began with a wait of unknown length unless it was `timed`."""
     depth, elapsed_s, passed = 1 - reading.place.soc, reading.elapsed_s, reading.passed
     lead = belief.lead + reading.spared
     error = (reading.apart - lead + belief.haste * depth) * reading.used
@@ -72,6 +73,8 @@ def followed(belief: Belief, reading: "Reading", flatness: float) -> "Slices":
     if moving < 1:  # then the lead has jumped, and is learned afresh
         outside = outside + within * surprised * (2 - 2 * flatness)
     lead_variance = belief.lead_variance + outside * outside + _LEAD_A_SECOND * elapsed_s
+    if not timed:
+        lead_variance = lead_variance + (_UNTIMED_SIGMA * flatness) ** 2
     haste_variance = belief.haste_variance + np.minimum(changed * changed, _MOST_CHANGE)
     haste_variance = haste_variance + _HASTE_A_CYCLE * passed
     by_lead, by_haste = lead_variance - belief.covariance * depth, belief.covariance - haste_variance * depth

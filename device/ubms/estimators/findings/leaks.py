@@ -29,6 +29,7 @@ _FORGOTTEN_A_SECOND = const(2e-8)  # of how full the pack has been: 5 points a m
 _MISREAD = const(0.3)  # the least share by which a lead may be out
 _FAR = const(0.1)  # a lead so large is twice as poorly known, for its size
 _FALL_GROWS = const(1.5)  # times, at most, in one window
+_UNTIMED = const(0.1)  # may have been lost in a time of unknown length
 _CAUGHT_UP = const(1.5)  # times the lead that balancing has won, which it may have bled without any leak
 
 _IN_USE = const(0.005)  # passes in a window
@@ -50,7 +51,7 @@ Marks = namedtuple("Marks", ("mark", "fallen", "falling_s", "spared", "unproven"
 # The least depth at which the pack has lately been, and how long ago it was in use.
 Use = namedtuple("Use", ("depth", "rested_s"))
 
-# At that depth, which is `deeper` than before: each cell's lead, its sigma, and how far it could have drifted.
+# At that depth, which is `deeper` than before: each cell's lead, its sigma, and how far it may have drifted.
 Leads = namedtuple("Leads", ("use", "deeper", "lead", "sigma", "drift"))
 
 
@@ -78,6 +79,8 @@ def followed(
     lead, elapsed_s, deeper = leads.lead, reading.elapsed_s, leads.deeper
     expected = reading.spared - belief.haste * deeper
     doubt = np.sqrt(abs(belief.haste_variance)) * (charge.SIGMAS * abs(deeper)) + elapsed_s * SOUND_A_SECOND
+    if not timed:  # on a flat curve, what was lost meanwhile shows only over the next days
+        doubt = doubt + (marks.fallen < 2 * LOST) * (_UNTIMED * flatness**3)
     trough = marks.trough + expected
     trough = trough + (lead - trough) * min(elapsed_s / _TROUGH_S, 1)
     trough = np.minimum(trough, lead + leads.sigma * (1 + flatness))
@@ -97,7 +100,9 @@ def followed(
     below = max(1 - reading.place.soc - leads.use.depth, 0.0)
     if leads.use.rested_s < _SETTLED_S:
         unproven = unproven + fallen - marks.fallen
-    if reading.gained > _IN_USE:  # a charge gives back what a loss of capacity took, and an even curve shows it
+    if (
+        reading.gained > _IN_USE
+    ):  # a charge gives back what a loss of capacity took, and an even curve shows it
         unproven = unproven * (below / (below + reading.gained * (1 - flatness) + 1e-6))
     unproven = np.clip(unproven, 0.0, _MOST_HASTE * below)
     falling = fallen > 0.0

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _STEP_C = const(0.03)  # a smaller step moves the voltage by about a millivolt
 _USUAL_OHM_AH = const(0.07)  # until there have been steps
 _PACK_KEPT = const(0.98)  # of the pack's sums, at each step
+_AT_ONCE = const(0.8)  # of what one step shows
 _LOAD_FOLLOWS = const(0.1)
 _NOISE_V = const(0.001)
 
@@ -58,7 +59,8 @@ def learned(known: Resistance, last: "Sample", sample: "Sample", used: "Array") 
     step_a = sample.current_a - last.current_a
     drop = known.drop * _PACK_KEPT + step_a * (last.middle_v - sample.middle_v)
     square = known.square * _PACK_KEPT + step_a * step_a
-    drop_v = step_a * drop / square
+    # When the pack has turned cold, its resistance is above what the sums still say.
+    drop_v = step_a * max(drop / square, _AT_ONCE * (last.middle_v - sample.middle_v) / step_a)
     error = (last.apart_v - sample.apart_v) / drop_v - known.share
     error = error - peers.middle(error)
     noise = peers.scatter(error) ** 2 + (_NOISE_V / drop_v) ** 2 + _STEP_SIGMA**2

@@ -53,7 +53,9 @@ def of_charge(found: list, belief: "Belief", leads: leaks.Leads, elapsed_s: floa
 
 def of_capacity(found: list, belief: "Belief", marks: leaks.Marks, flatness: float, elapsed_s: float) -> list:
     # For a cell that is far from the others, the error of the curve can pass for haste.
-    sigma = np.sqrt(abs(belief.haste_variance)) + (abs(belief.lead) + abs(belief.haste) * _USUAL_DEPTH) * (_BENT * (1 - flatness))
+    sigma = np.sqrt(abs(belief.haste_variance)) + (abs(belief.lead) + abs(belief.haste) * _USUAL_DEPTH) * (
+        _BENT * (1 - flatness)
+    )
     sigma = sigma + leaks.far_error(np.minimum(marks.trough, 0.0), flatness)
     bars = peers.bars(belief.haste, belief.past, _HASTE, _HASTE_RISE)
     return by_size(found, LOW_CAPACITY, belief.haste, sigma, bars, elapsed_s)

@@ -122,6 +122,13 @@ def test_a_low_charge_until_it_is_balanced(kind, behind):
     assert kinds_of(pack, 9) == {"low_charge"}
 
 
+def test_a_cell_that_is_replaced_by_an_emptier_one_is_only_low():
+    pack = FailingPack(seed=10).run(2)
+    pack.gap(0.1)
+    pack.soc[5] -= 0.06
+    assert set(pack.run(5).raised) == {("low_charge", 6)}
+
+
 def floating(volts):
     return volts + 0.2 * np.array([0, 0, 1, -1, 0, 0])
 

@@ -25,6 +25,14 @@ def test_a_finding_stands_at_once_after_a_reset_and_ages_by_the_time_off():
     assert after["extra_ohm"] == pytest.approx(before["extra_ohm"])
 
 
+def test_a_leak_on_lfp_outlasts_a_reset_without_a_clock():
+    pack = FailingPack("lfp").run(2)
+    pack.leak(4, 1.5)
+    pack.run(5).only("leak")
+    pack.reset(0.01, clock=False)
+    assert pack.run(3).only("leak")["cell"] == 4
+
+
 def short_runs(points_a_day, clock):
     """The board is on for an hour in every three days."""
     pack = FailingPack().run(1)

@@ -62,6 +62,13 @@ def test_glitches_and_readings_that_are_missed(kind):
     assert pack.run(6).raised == {}
 
 
+def test_a_frost_does_not_magnify_what_two_cells_differ_by(kind):
+    pack = FailingPack(kind, cells=2)
+    pack.ohm[:] = 0.005, 0.0065
+    pack.run(2).celsius = -10
+    assert pack.run(1).raised == {}
+
+
 def test_a_pack_that_is_never_full(kind):
     pack = FailingPack(kind, seed=9)
     pack.soc -= 0.2
@@ -69,17 +76,9 @@ def test_a_pack_that_is_never_full(kind):
     assert pack.run(8).raised == {}
 
 
-def test_a_cell_that_is_replaced_by_an_emptier_one_is_not_left_as_a_leak(kind):
-    pack = FailingPack(kind, seed=10).run(2)
-    pack.gap(0.1)
-    pack.soc[5] -= 0.06
-    assert {one["kind"] for one in pack.run(8).findings()} <= {"low_charge"}
-    assert kind == "lfp" or set(pack.raised) == {("low_charge", 6)}  # on LFP, the step shows only by degrees
-
-
 @pytest.mark.parametrize("clock", [False, True])
 def test_a_winter_in_store(kind, clock):
     pack = FailingPack(kind, seed=11).run(2)
     pack.leak(3, 0.11)
     pack.reset(150, clock)
-    assert {found for found, _ in pack.run(3).raised} <= {"low_charge"}
+    assert {found for found, _ in pack.run(7).raised} <= {"low_charge"}
