@@ -61,7 +61,7 @@ class Job:
             self.fail(error)
         return False
 
-    def fail(self, error: OSError) -> None:
+    def fail(self, error: Exception) -> None:
         self.reset()
         self.problem = _in_words(error)
         self.steps = sleep(self.retry_ms)
@@ -73,7 +73,7 @@ class Job:
         self.close()
 
 
-def _in_words(error: OSError) -> str:
+def _in_words(error: Exception) -> str:
     cause = error.args[-1] if error.args else "it failed"
     return errno.errorcode.get(cause, "error %d" % cause) if isinstance(cause, int) else cause
 

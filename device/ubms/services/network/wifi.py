@@ -27,7 +27,7 @@ class Wifi(Job):
         self.without = Stopwatch()
         try:
             self.join()  # the first time, an ESP32 writes to its flash, so that is not left to a tick
-        except OSError as error:
+        except (OSError, RuntimeError) as error:  # an ESP32 raises both
             self.fail(error)
 
     def work(self) -> "Steps":

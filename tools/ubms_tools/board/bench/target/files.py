@@ -65,8 +65,8 @@ class _File(io.IOBase):
             data += piece
         return data
 
-    def seek(self, offset: int) -> int:
-        return FILES.call(self.file.seek, offset)
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return FILES.call(self.file.seek, offset, whence)
 
     def readinto(self, buffer: bytearray) -> int:
         return FILES.call(self.file.readinto, buffer)

@@ -118,7 +118,7 @@ class Publisher:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         with self._lock:
-            self._messages.hear(message.topic, message.payload)
+            self._messages.hear(message.topic, bytes(message.payload))
 
 
 def _secure(client: Client, address: Broker, authority: Path | None) -> None:
