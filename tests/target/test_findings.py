@@ -16,7 +16,7 @@ def test_a_leak_and_a_bad_joint_are_found_and_outlast_a_reset():
         soc -= current_a * STEP_S / 7200
         volts = [3.2 + soc - 0.031 * current_a + 0.001 * k for k in range(5)]
         volts[1] -= 0.01 * step * STEP_S / 7200  # 10 mA
-        volts[3] -= 0.04 * current_a
+        volts[3] -= 0.06 * current_a
         gauge.update(STEP_S, current_a, volts, 20)
         if step % 50 == 49:
             gauge = ubms.Estimator(CELL, 5, state=json.loads(json.dumps(gauge.state())))
@@ -25,7 +25,7 @@ def test_a_leak_and_a_bad_joint_are_found_and_outlast_a_reset():
     assert 6 < leak["leak_ma"] < 14
     assert 40_000 < leak["age_s"] <= 120 * STEP_S
     assert (joint["kind"], joint["cell"], joint["urgent"]) == ("high_resistance", 4, False)
-    assert 0.03 < joint["extra_ohm"] < 0.05
+    assert 0.045 < joint["extra_ohm"] < 0.075
 
 
 def test_a_cell_that_is_never_read_is_named():
