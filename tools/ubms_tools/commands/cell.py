@@ -59,6 +59,7 @@ def run(args: argparse.Namespace) -> None:
         f"{ocv.volts[0]:.3f} V at {ocv.soc[0]:.0%} SOC to {ocv.volts[-1]:.3f} V at {ocv.soc[-1]:.0%}, "
         f"with an error of about {1e3 * document['ocv_error_v']:.0f} mV."
     )
+    print(f"Tables at {', '.join(f'{celsius:g}' for celsius in sorted(described.shifts_v))} degC.")
     print(f"Wrote {args.out}, with limits of {document['v_min']} to {document['v_max']} V: check them.")
     if ocv.soc[0] > 0.055 or ocv.soc[-1] < 0.945:
         note("warning: beyond those points the curve is extrapolated")

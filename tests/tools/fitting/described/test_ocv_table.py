@@ -36,6 +36,7 @@ SPELLINGS = {
     "charge taken": table("mAh,volts", lambda s, v: f"{2000 * (1 - s):.0f},{v}"),
     "markdown": table("| SOC | OCV |\n|---|---|", lambda s, v: f"| {s:.0%} | {v} |"),
     "with packs": table("Charge %,1S voltage,3S voltage", lambda s, v: f"{100 * s:.0f},{v},{3 * v:.2f}"),
+    "a chart": table("Capacity %,1S Cell,2S Pack", lambda s, v: f"{100 * s:.0f},{v},{2 * v:.2f}"),
     "with an index": table(",SOC,OCV,R0", lambda s, v: f"{20 * s:.0f},{s:.2f},{v},0.02"),
     "across": "SOC," + ",".join(f"{s:.2f}" for s in SOC) + "\nOCV," + ",".join(map(str, VOLTS)),
 }

@@ -57,7 +57,7 @@ class Section:
     def number(self, key: str, low: float = 1e-30, high: float = 1e30) -> float:
         value = self.get(key)
         if type(value) not in (int, float) or not low <= value <= high:
-            raise self.fault(key, f"must be a number from {low:g} to {high:g}, not {str(value)[:40]}")
+            raise self.fault(key, f"must be a number from {low:g} to {high:g}, not {json.dumps(value)[:40]}")
         return float(value)
 
     def function(self, key: str, x: np.ndarray) -> np.ndarray:

@@ -150,7 +150,7 @@ def _discharges(columns: list[Column], capacity_ah: float, series: int) -> Itera
             mine = (row_c == celsius) & (row_rate == c_rate)
             what = f"the curve at {c_rate:.3g}C" if c_rate else str(voltage)
             curve = rising_curve(_from_full(soc[mine], volts[mine], charge), volts[mine], what, MOST_DIP_V)
-            yield Discharge(own_rate or c_rate or None, celsius if own_c is None else own_c, curve)
+            yield Discharge(c_rate or own_rate, celsius if own_c is None else own_c, curve)
 
 
 def _soc(charge: Column, charges: list[Column], capacity_ah: float) -> np.ndarray:

@@ -86,11 +86,17 @@ def _axis_and_voltages(columns: list[Column], series: int) -> tuple[Column, list
     voltages += [
         one for one in others if one not in (axis, *voltages) and (_celsius(one) is not None or _side(one))
     ]
+    if axis and not voltages:  # as under "1S", "2S" and "3S"
+        voltages = [one for one in others if one is not axis and _is_one_cell(one, series)]
     if not axis or not voltages:
         raise UserError(f"cannot tell SOC and voltage among {listed(columns)}: name them SOC and OCV")
     # A chart may give packs of several sizes beside the cell.
-    single = [one for one in voltages if LOWEST_CELL_V < np.nanmedian(one.values) / series < HIGHEST_CELL_V]
+    single = [one for one in voltages if _is_one_cell(one, series)]
     return axis, single if single and not any(one.says("mv") for one in voltages) else voltages
+
+
+def _is_one_cell(column: Column, series: int) -> bool:
+    return bool(LOWEST_CELL_V < np.nanmedian(column.values) / series < HIGHEST_CELL_V)
 
 
 def _soc(axis: Column, volts: np.ndarray, capacity_ah: float) -> np.ndarray:
