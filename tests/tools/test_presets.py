@@ -1,4 +1,4 @@
-"""The presets of other sizes and chemistries suit `ubms init`, and the defaults that go by a cell's limits."""
+"""The presets for LiPo, large LFP and sodium suit `ubms init`, and the defaults that go by a cell's limits."""
 
 import json
 
