@@ -1,4 +1,4 @@
-"""The presets for LiPo, large LFP and sodium suit `ubms init`, and the defaults that go by a cell's limits."""
+"""The presets for LiPo, large LFP and sodium suit `ubms init`, and the defaults that go by `v_max`."""
 
 import json
 
