@@ -1,14 +1,21 @@
 """The e-bike guide's config and program, on an ESP32 with an emulated BQ76952."""
 
 import json
+import re
 import shutil
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from example_packs import Bicycle
 from support.paths import ROOT
+from support.plant import Plant, drive
+from support.recording import Recording
+from ubms import cell_file
 from ubms_shim.board import Board
 from ubms_shim.hardware import Asleep
+from ubms_tools import cli
+from ulab import numpy as ulab
 
 LEDS = range(7, 12)
 
@@ -65,3 +72,40 @@ def test_it_precharges_the_controller_sleeps_when_idle_and_wakes_with_its_state(
     assert watch(board, (7,)) == [3]
     status = board.load("ubms").status()
     assert (status["state"], status["faults"], all(status["outputs"].values())) == ("restored", [], True)
+
+
+def run_from_the_guide(word, *more):
+    guide = (ROOT / "docs" / "ebike.md").read_text("utf-8")
+    (line,) = re.findall(rf"(?m)^ *ubms ({word} .*)", guide)
+    assert cli.main([*line.split(), *map(str, more)]) == 0
+
+
+def test_a_data_sheet_gives_a_cell_file_that_the_board_runs_on(board, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = ["current_a,ah,voltage_v"]
+    for current_a in (0.6, 3.0):
+        plant = Plant("nmc", 3.0, 1.0)
+        for step in range(1, 13):
+            rows.append(f"{current_a},{0.248 * step:.3f},{plant.step(current_a, 893 / current_a)[0]:.3f}")
+    (tmp_path / "curves.csv").write_text("\n".join(rows))
+    run_from_the_guide("cell")
+    config = json.loads((tmp_path / "config.json").read_text()) | {"cell": "mycell.json"}
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    board.bike.set(0.0, [float(Plant("nmc", 3.0, 0.6).step(0, 0)[0])] * 13)
+    assert watch(board, (6,)) == [3]
+
+
+@pytest.mark.slow
+def test_a_recorded_ride_fits_the_cell(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Board(tmp_path) as board:
+        recording, plant = Recording(board, 13, interval_s=2), Plant("nmc", 12, np.ones(13))
+        for c_rate in [0.0] * 300 + list(drive(np.random.default_rng(0), 4000, 0.8, 0.7)):
+            if plant.soc[0] > 0.01:
+                recording.feed(2, 12 * c_rate, plant.step(12 * c_rate, 2))
+        recording.service.close()
+    run_from_the_guide("history", "--port", tmp_path)
+    run_from_the_guide("fit")
+    soc = [0.3, 0.6, 0.9]
+    fitted_v = cell_file.load("mycell.json").ocv(ulab.array(soc)).tolist()
+    assert fitted_v == pytest.approx(Plant("nmc", 12, soc).step(0, 0), abs=0.03)

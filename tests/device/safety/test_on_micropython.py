@@ -54,3 +54,29 @@ def test_a_short_latches_and_is_restored():
     assert sorted(names) == ["latches_v1.1", "trips_a.txt", "trips_b.txt"]
     assert len(trips) == 4 and trips[-1].startswith("short_circuit: current beyond 20.48 A")
     assert trips[0].endswith("into an earlier run") and trips[-1].endswith("into this run")
+
+
+PRECHARGE_AND_SLEEP = """
+import json, machine, time, chip_i2c, ubms
+
+chip = machine.i2c_chips[0x40] = chip_i2c.INA226(time.ticks_us)
+chip.bus_v, events = 3.7, []
+for pin in (15, 21):
+    machine.watchers[pin] = lambda level, pin=pin: events.append([pin, level])
+ubms.start(json.loads(%r))
+while len(events) < 5:
+    time.sleep_ms(10)
+machine.lightsleep = lambda: events.append("asleep") or machine.Pin(3).value(0)
+machine.reset = lambda: events.append("reset")
+ubms.shut_down()
+print(json.dumps([events, chip.is_powered_down]))
+"""
+
+
+def test_a_precharge_comes_first_and_a_shutdown_sleeps_until_its_pin_falls():
+    keys = {"outputs": {"discharge": 15, "precharge": 21}, "shutdown": {"wake_pin": 3}}
+    with connect("virtual") as link:
+        link.mount_package({"chip_i2c.py": Path(example_packs.__file__).with_name("chip_i2c.py")})
+        said = link.exec(PRECHARGE_AND_SLEEP % json.dumps(CONFIG | keys))
+    events, is_powered_down = json.loads(said.splitlines()[-1])
+    assert events[2:] == [[21, 1], [15, 1], [21, 0], [15, 0], "asleep", "reset"] and is_powered_down

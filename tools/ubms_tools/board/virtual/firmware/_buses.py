@@ -19,6 +19,7 @@ _REFERENCE_V = 3.3
 class Pin:
     IN, OUT, OPEN_DRAIN = 0, 1, 2
     PULL_UP, PULL_DOWN = 1, 2
+    IRQ_FALLING, IRQ_RISING = 4, 8
 
     def __init__(self, id: "int | str | Pin", mode: int = -1, pull: int = -1, *, value: "Any" = None) -> None:
         self.id: int | str = id.id if isinstance(id, Pin) else id
@@ -40,6 +41,9 @@ class Pin:
         return None
 
     __call__ = value
+
+    def irq(self, handler: "Any", trigger: int) -> None:
+        """No handler is ever called. A light sleep here ends by itself."""
 
     def on(self) -> None:
         self.value(1)

@@ -1,5 +1,7 @@
 """The virtual board's `machine`."""
 
+import time
+
 import _host
 import uctypes
 from _buses import ADC, I2C, SPI, Pin, i2c_chips, levels, spi_chips, volts, watchers  # noqa: F401
@@ -44,6 +46,10 @@ def reset_cause() -> int:
 
 def soft_reset() -> None:
     raise SystemExit
+
+
+def lightsleep(duration_ms: int = 100) -> None:
+    time.sleep_ms(duration_ms)  # type: ignore[attr-defined]
 
 
 def idle() -> None:
