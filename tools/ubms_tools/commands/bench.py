@@ -98,9 +98,10 @@ def _on_board(
         figures["restart_us"] = app.restart_us()
         figures["rebuild_tick_us"] = app.rebuild_tick_us()
         figures.update(app.faults())
-        app.close()
+        link.take_over()  # for an empty heap
+        folder = application.mount(link)
         figures["baseline_frame_us"] = application.baseline_frame_us(link, cells)
-        figures["drivers"] = drivers.measure(link, app.folder)
+        figures["drivers"] = drivers.measure(link, folder)
     return figures
 
 

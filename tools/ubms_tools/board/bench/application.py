@@ -18,13 +18,18 @@ _SHORTS = 6  # enough to fill the journal
 _CYCLE_TICKS = workload.CYCLE_FRAMES * target.TICKS_A_FRAME
 
 
+def mount(link: Link) -> Path:
+    """Serve ubms and the benchmark's own code to the board, and return their folder."""
+    return link.mount_package(payload.files_in(Path(target.__file__).parent, "ubms_bench/"))
+
+
 class Run:
     """The application, started on a board whose interpreter is fresh, and warmed up."""
 
     def __init__(self, link: Link, cells: int, estimator: dict, with_drivers: bool = False) -> None:
         """`estimator` is as in a checked config."""
         self._link, self._samples = link, workload.samples()
-        self.folder = link.mount_package(payload.files_in(Path(target.__file__).parent, "ubms_bench/"))
+        self.folder = mount(link)
         sources = drivers.usual_sources(cells)
         workload.write_config(self.folder, cells, sources, estimator)
         _as_after_a_first_boot(self.folder)
@@ -130,10 +135,6 @@ class Run:
             "faulty_collection_tick_us": collecting_us,
         }
 
-    def close(self) -> None:
-        """Stop the application, and free its heap."""
-        self._link.exec("ubms._runner.clear()\nsession = watches = None")
-
     def _start(self, way: str) -> dict[str, int]:
         self._link.exec(f"marks = session.{way}()\nimport ubms")
         return dict(self._link.eval("marks"))
@@ -173,5 +174,5 @@ def _as_after_a_first_boot(folder: Path) -> None:
 
 
 def baseline_frame_us(link: Link, cells: int) -> float:
-    link.exec("from ubms_bench import baseline\ngc.collect()")
+    link.exec("import ubms\nfrom ubms_bench import baseline")
     return float(round(link.eval(f"baseline.frame_us({cells}, {_BASELINE_CELL_FRAMES // cells})"), 1))
