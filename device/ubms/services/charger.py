@@ -66,7 +66,8 @@ class Charger(Service):
         self.bounds, self.rules = config["limits"], config["rules"]
         max_v, min_v = self.bounds["cell_max_v"], self.bounds["cell_min_v"]
         is_lfp = 3.5 <= cell.v_max < 3.8  # which holds next to nothing above 3.5 V or below 2.9 V
-        self.cell_v = min(settings["cell_v"] or min(3.5 if is_lfp else max_v, max_v - 0.05), max_v - 0.03)
+        usual_v = min(3.5, max_v - 0.05) if is_lfp else max_v - 0.05
+        self.cell_v = min(settings["cell_v"] or usual_v, max_v - 0.03)
         if self.cell_v < (settings["cell_v"] or 0):
             config["notes"].append(
                 "charger.cell_v is too near limits.cell_max_v: %.2f V is used" % self.cell_v
@@ -110,7 +111,7 @@ class Charger(Service):
             self.limits = Limits(self.pack_v, 0.0, self.limits.discharge_v, self.limits.discharge_a)
         self.charging = self._rated_a(pack, "charge", 0) > 0
         steps = zip(self.limits, rises, self._allowed(pack, cells, 0), self._allowed(pack, cells, 1))
-        self.limits = Limits(*[min(max(old, min(old + rise, calm)), most) for old, rise, most, calm in steps])
+        self.limits = Limits(*[_moved(*step) for step in steps])
 
     def _choose_stage(self, pack: dict, cells: dict, dt_s: float) -> None:
         soc, high_v, low_v = pack["soc"], np.max(cells["voltage_v"]), np.min(cells["voltage_v"])
@@ -142,9 +143,11 @@ class Charger(Service):
         # Some chargers follow only the voltages. Those are the pack's when its first cell is at its end.
         stage_v = self.cells * (self.float_v if self.stage == "float" else self.cell_v)
         charge_v = min(self.pack_v + self.cells * (top_v - np.max(cell_v)), stage_v)
+        if not self.charging:  # a charger that goes on must not drag its own limit upward
+            charge_v = min(charge_v, self.pack_v, np.sum(unloaded_v))
         discharge_v = self.pack_v - self.cells * (np.min(cell_v) - floor_v + 0.05)
         return Limits(
-            charge_v if self.charging else min(charge_v, self.pack_v),
+            charge_v,
             max(min(charge_a, self._rated_a(pack, "charge", spare)), 0.0),
             -discharge_v,
             max(min(discharge_a, self._rated_a(pack, "discharge", spare)), 0.0),
@@ -179,3 +182,8 @@ class Charger(Service):
                 "wants_charge": self.wants_charge and charging,
             }
         }
+
+
+def _moved(limit: float, rise: float, safe: float, with_room: float) -> float:
+    """A limit falls at once to what is `safe`. It rises by `rise` at most, and only to `with_room`."""
+    return min(max(limit, min(limit + rise, with_room)), safe)

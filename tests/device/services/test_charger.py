@@ -35,6 +35,14 @@ def test_the_currents_taper_with_temperature_and_fall_at_once(tmp_path, celsius,
         assert currents(bms.run(1.5)) == pytest.approx(expected)
 
 
+def test_a_charger_that_goes_on_in_the_cold_is_told_a_voltage_below_the_packs(tmp_path):
+    with installed(tmp_path, wired(cells=1, **LFP)) as bms:
+        bms.pack.temperatures_c, bms.pack.amps = [1.0], -5.0
+        status = bms.run(4)
+        assert status["charger"]["stage"] == "stop"
+        assert status["charger"]["charge_v"] < status["voltage_v"] - 0.02
+
+
 def test_a_thermometer_that_flickers_by_a_degree_does_not_move_the_limit(tmp_path):
     with installed(tmp_path, wired(cells=1, **LFP)) as bms:
         seen = []
