@@ -19,7 +19,7 @@ LAYERS = {
         "frontends",
         "estimators",
         "methods",
-        "library",
+        "library node",
         "safety",
         "estimation",
         "snapshot",

@@ -61,6 +61,8 @@ class Hardware:
         self.wakers: dict[PinId, int] = {}  # the level of each pin that would end a sleep
         if self.reset_cause != "sleep":
             self.held.clear()
+        if self.reset_cause == "power":
+            self.rtc_memory, self.sleep_memory = b"", bytearray(4096)  # MicroPython's, and CircuitPython's
         self._let_go()
         self.can.controllers.clear()
 

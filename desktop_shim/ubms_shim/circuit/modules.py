@@ -53,15 +53,19 @@ class Watchdog:
 
 
 def _alarm(board: "Board") -> Module:
-    def sleep(*alarms: tuple[int, int], preserve_dios: Sequence[io.DigitalInOut] | None = None) -> NoReturn:
+    def sleep(
+        *alarms: tuple[int, int] | None, preserve_dios: Sequence[io.DigitalInOut] | None = None
+    ) -> NoReturn:
         if preserve_dios and board.port.platform != "Espressif":
             raise NotImplementedError("preserve_dios")
-        board.wakers.update(alarms)
+        board.wakers.update(filter(None, alarms))  # a time alarm has no pin
         board.held.update(line._pin for line in preserve_dios or ())
         board.sleep(deep=preserve_dios is not None)
 
     return Module(
         pin=Module(PinAlarm=lambda pin, value, pull: (pin.number, int(value))),
+        time=Module(TimeAlarm=lambda monotonic_time: None),
+        sleep_memory=board.sleep_memory,
         light_sleep_until_alarms=sleep,
         exit_and_deep_sleep_until_alarms=lambda *alarms, preserve_dios=(): sleep(
             *alarms, preserve_dios=preserve_dios

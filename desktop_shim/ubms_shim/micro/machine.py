@@ -21,7 +21,7 @@ def lightsleep() -> NoReturn:
     current().sleep(deep=False)
 
 
-def deepsleep() -> NoReturn:
+def deepsleep(time_ms: int = 0) -> NoReturn:
     current().sleep(deep=True)
 
 
@@ -239,6 +239,16 @@ class Timer:
 
 
 class RTC:
+    def memory(self, data: bytes | None = None) -> bytes | None:
+        """An ESP32's."""
+        board = current()
+        if data is None:
+            return board.rtc_memory
+        if len(data) > 2048:
+            raise ValueError("buffer too long")
+        board.rtc_memory = bytes(data)
+        return None
+
     def datetime(self, when: tuple[int, ...]) -> None:
         year, month, day, _, hour, minute, second, _ = when
         board: Any = current()

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from ubms.boot.config import MOST_CELLS
 
-from ubms_tools.board.bench import application, drivers, installation, replay
+from ubms_tools.board.bench import application, drivers, installation, replay, wake
 from ubms_tools.board.link import VIRTUAL, add_port_argument, connect
 from ubms_tools.commands.estimator_arguments import add_estimator_arguments, estimator_settings
 from ubms_tools.errors import UserError
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="measure a whole home battery: 16 cells behind a BMS, an inverter, the page, MQTT and history",
     )
+    instead.add_argument("--wake", action="store_true", help="measure the wakes of a node that sleeps")
     add_estimator_arguments(parser)
 
 
@@ -57,12 +58,16 @@ def run(args: argparse.Namespace) -> int:
             "--replay measures 1 and 16 cells on this computer: leave out --port, --cells and --drivers"
         )
     estimator = estimator_settings(args)
+    if args.wake and (args.cells != 1 or args.drivers or args.estimator != "gauge" or args.identifier):
+        raise UserError("--wake measures one cell with a node's own method: give only --port and --json")
     if args.installation and (args.cells != 1 or args.drivers or estimator["soc"] != "gauge"):
         raise UserError(
             "--installation has a config of its own: leave out --cells, --drivers and --estimator"
         )
     if args.replay:
         figures = replay.measure(estimator)
+    elif args.wake:
+        figures = wake.measure(args.port)
     elif args.installation:
         with connect(args.port) as link:
             figures = installation.measure(link)

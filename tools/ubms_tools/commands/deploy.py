@@ -6,7 +6,7 @@ from pathlib import Path
 from ubms.boot import config
 from ubms.boot.config import network
 
-from ubms_tools.board.deploy import circuitpy, config_files, deploy
+from ubms_tools.board.deploy import circuitpy, config_files, deploy, deploy_library
 from ubms_tools.board.link import discovery
 from ubms_tools.board.link.status import Status
 from ubms_tools.errors import UserError
@@ -18,7 +18,11 @@ PLAIN_BMS_CELLS = 16  # and behind a BMS, which gives news only once a second
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     discovery.add_port_argument(parser, also="the folder of a CIRCUITPY drive, ")
-    parser.add_argument(
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument(
+        "--library", action="store_true", help="install only the estimators, and leave main.py alone"
+    )
+    what.add_argument(
         "--config",
         type=Path,
         metavar="JSON",
@@ -27,6 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.library:
+        _library(args.port)
+        return
     files = config_files(args.config) if args.config else {}
     if drive := _drive(args.port):
         if args.config and "network" in (settings := config.load(str(args.config)))["services"]:
@@ -41,6 +48,16 @@ def run(args: argparse.Namespace) -> None:
             f"ubms is running on {port}, but gives no estimates: {_why_none(status, args.port, port)}"
         )
     print(f"ubms is running on {port}: {len(status['cells'])}S pack at {status['soc']:.0%} SOC")
+
+
+def _library(asked_port: str | None) -> None:
+    if drive := _drive(asked_port):
+        circuitpy.deploy_library(drive)
+        print(f"The ubms library is on {drive}: eject the drive, then press the board's reset")
+        return
+    with discovery.resolve_port(asked_port) as port:
+        deploy_library(port)
+    print(f"The ubms library is on {port}")
 
 
 def _drive(port: str | None) -> Path | None:

@@ -9,7 +9,7 @@ from collections import namedtuple
 from micropython import const
 from ulab import numpy as np
 
-from ubms.cell import BRANCHES, HYSTERESIS, R0, RCT, SHIFT, saturate, warm
+from ubms.cell import BRANCHES, HYSTERESIS, R0, RCT, SHIFT, relax, saturate, warm
 from ubms.frame import Health
 from ubms.numeric import square, stack
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _REST_SIDE = const(-0.4)  # of the hysteresis: most charges run to full, so a cell is mostly on its way down
 _GUESS_SIGMA = const(0.25)
 _UNKNOWN_SOC = const(0.3)  # the sigma of a SOC that may be anything
+_LEAST_SIGMA = const(0.01)  # cells differ by that much in where their ends lie
 _CAPACITY_SIGMA = const(0.15)  # a used cell, or an optimistic label
 _TINY = const(1e-9)
 
@@ -36,6 +37,11 @@ _MOST_LOAD_C = const(0.5)  # a heavier one is seldom on for long enough to fill 
 _FRESH_SOC = const(0.1)  # a first voltage this near to full cannot hide much of a load
 _FASTEST_C = const(1)  # for hours on end
 _UNREAD_C = const(0.5)  # that may flow while a cell is not read
+
+# A plateau.
+_LOST_SIGMA = const(0.1)  # of SOC: two of them either way span much of the cell
+_FLAT_V = const(0.45)  # for each unit of SOC: LFP's plateau has far less, and NMC more
+_NEAR_SOC = const(0.1)  # either way, over which that slope is taken
 
 # branch_a, current_a and heat are the pack's. The rest are arrays across the cells.
 #   lags      for each RC branch, the current in it
@@ -54,17 +60,16 @@ class VoltageGauge:
         """Go on from `saved`, or else take the first voltage for that of a cell at rest."""
         cell, zero = self.cell, frame.cell_v * 0.0
         if "lags" in saved and len(saved["lags"]) == len(cell.tau_s):
-            side, load_v, single = saved["unsure"]
-            lags, heat = list(saved["lags"]), saved["heat"]
-            return State(
-                saved["soc"], saved["soc_sigma"], _means(lags), 0.0, heat, lags, side, load_v, single, zero
-            )
+            soc, sigma, heat, lags = saved["soc"], saved["soc_sigma"], saved["heat"], list(saved["lags"])
+            side, load_v, single, unread_s = saved["unsure"]
+            return State(soc, sigma, _means(lags), 0.0, heat, lags, side, load_v, single, unread_s)
         lags, table = [zero] * len(cell.tau_s), cell.table(frame.temperature_c)
         if "soc" in saved:  # by an estimator that had the current
             soc, sigma, side = saved["soc"], saved["soc_sigma"], saved.get("side", zero + _REST_SIDE)
             return State(soc, sigma, _means(lags), 0.0, 0.0, lags, side, zero, zero + 1.0, zero)
         soc = cell.soc_at(frame.cell_v)
         side = np.maximum((soc - 1.0) * cell.hysteresis_rate + 1.0, _REST_SIDE)  # a full cell was charged
+        side = saved.get("side", side)
         soc = cell.soc_at(frame.cell_v - cell.at(soc, table[SHIFT]) - cell.at(soc, table[HYSTERESIS]) * side)
         sigma = self._sigma(soc, cell.at(soc, table[HYSTERESIS]), zero)
         if guess is not None:
@@ -78,9 +83,9 @@ class VoltageGauge:
         """Whether the voltage is further from a saved state than the time since then explains."""
         if abs(state.branch_a[0]) > _LEAST_LOAD_C * self.cell.capacity_ah:
             return False  # it was saved under a load, which may still be on
-        fresh, passed_h = self.first(frame, None, {}), (frame.dt_s + frame.gap_s) / 3600
+        fresh, passed_h = self.first(frame, None, {}), (state.unread_s + frame.dt_s + frame.gap_s) / 3600
         allowed = (fresh.soc_sigma + state.soc_sigma) * 3.0 + passed_h * _FASTEST_C
-        away = abs(fresh.soc - state.soc) * (fresh.unread_s <= 0.0)
+        away = abs(fresh.soc - state.soc) * (fresh.unread_s <= 0.0) * (fresh.soc_sigma < _LOST_SIGMA)
         return np.max(away - allowed) > 0
 
     def step(self, state: State, frame: "Frame") -> "Slices":
@@ -138,6 +143,29 @@ class VoltageGauge:
         sigma = np.minimum(sigma, _UNKNOWN_SOC)
         return State(soc, sigma, _means(lags), pack_a, heat, lags, side, load_v, single, unread_s)
 
+    def under(self, state: State, frame: "Frame") -> State:
+        """Return what the voltage shows under the frame's measured current. The last SOC has no say in it."""
+        cell, current_a = self.cell, frame.current_a
+        table, zero = cell.table(frame.temperature_c), state.soc * 0.0
+        branch_a = relax(state.branch_a, cell.tau_s, current_a, frame.dt_s)
+        moved = current_a * frame.dt_s / (3600 * cell.capacity_ah)
+        side = np.clip(state.side - moved * cell.hysteresis_rate, -1.0, 1.0)
+        soc = cell.soc_at(frame.cell_v)
+        for _ in range(2):  # the drop depends a little on the SOC
+            load_v = cell.drop_v(soc, table, cell.drive(current_a, branch_a))
+            soc = cell.soc_at(frame.cell_v + load_v - cell.rest_v(soc, table, side) + cell.ocv(soc))
+        variance = square(load_v) * (cell.resistance_error**2 + self._resistance_error(frame) ** 2)
+        sigma = np.minimum(self._sigma(soc, cell.at(soc, table[HYSTERESIS]), variance), _UNKNOWN_SOC)
+        lags = [zero + lag_a for lag_a in branch_a]
+        return State(soc, sigma, branch_a, current_a, 0.0, lags, side, load_v, zero + 1.0, zero)
+
+    def is_lost(self, state: State) -> bool:
+        """Whether the SOC is unknown because the curve is flat there."""
+        if np.max(state.soc_sigma) < _LOST_SIGMA:
+            return False
+        low = np.clip(state.soc - _NEAR_SOC, _NEAR_SOC, 1 - 3 * _NEAR_SOC)
+        return np.min(self.cell.ocv(low + 2 * _NEAR_SOC) - self.cell.ocv(low)) < _FLAT_V * 2 * _NEAR_SOC
+
     def _resistance_error(self, frame: "Frame") -> float:
         known_c, celsius = self.cell.temperatures_c, frame.temperature_c
         beyond_k = max(known_c[0] - celsius, celsius - known_c[-1], 0.0)
@@ -146,11 +174,18 @@ class VoltageGauge:
 
     def _sigma(self, soc: "Array", hysteresis_v: "Array", load_variance: "Array") -> "Array":
         """Return half the way to the furthest SOC whose voltage is within two sigmas of this one's."""
-        cell = self.cell
-        file_v = cell.at(soc, cell.ocv_error_shape) * cell.ocv_error_v
-        variance = load_variance + square(file_v) + square(hysteresis_v * _SIDE_SIGMA) + _READING_V**2
-        ocv_v, error_v = cell.ocv(soc), np.sqrt(variance) * 2.0
-        return np.maximum(cell.soc_at(ocv_v + error_v) - soc, soc - cell.soc_at(ocv_v - error_v)) * 0.5
+        cell, reach = self.cell, 0.0
+        ocv_v, own = cell.ocv(soc), cell.at(soc, cell.ocv_error_shape)
+        variance = load_variance + square(hysteresis_v * _SIDE_SIGMA) + _READING_V**2
+
+        def furthest(sigmas: float, shape: "Array") -> "Array":
+            return cell.soc_at(ocv_v + np.sqrt(variance + square(shape * cell.ocv_error_v)) * sigmas)
+
+        # The curve errs most where it is steep, but a cell on a flat part has only that part's error.
+        for sigmas in (-2.0, 2.0):
+            shape = np.minimum(own, cell.at(furthest(sigmas, own), cell.ocv_error_shape))
+            reach = np.maximum(abs(furthest(sigmas, shape) - soc), reach)
+        return np.maximum(reach * 0.5, _LEAST_SIGMA)
 
     def health(self, state: State) -> Health:
         zero = state.soc * 0.0
@@ -160,7 +195,7 @@ class VoltageGauge:
         return Insight(self.cell, state)
 
     def learned(self, state: State) -> dict:
-        unsure = stack([state.side, state.load_v, state.single])
+        unsure = stack([state.side, state.load_v, state.single, state.unread_s])
         lags = stack(state.lags)
         return {
             "soc": state.soc,

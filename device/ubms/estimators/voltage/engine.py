@@ -2,9 +2,6 @@
 
 from collections import namedtuple
 
-from micropython import const
-from ulab import numpy as np
-
 from ubms.estimators.observer import Observer, sliced
 from ubms.estimators.sensors.warnings import FLAT_VOLTAGE, NONE_SEEN, Seen, remember
 from ubms.estimators.voltage import VoltageGauge
@@ -16,10 +13,6 @@ if TYPE_CHECKING:
 
     from ubms.cell import Cell
     from ubms.numeric import Slices
-
-_LOST_SIGMA = const(0.1)  # of SOC: two of them either way span much of the cell
-_FLAT_V = const(0.3)  # for each unit of SOC. LFP's plateau has a third of it, and NMC nowhere less
-_NEAR_SOC = const(0.1)  # either way, over which that slope is taken
 
 # As much of the records of `Engine`'s state as others read.
 Screen = namedtuple("Screen", ("case",))
@@ -59,7 +52,7 @@ class VoltageEngine:
     def step(self, state: State, frame: Frame, warnings: int = 0) -> "Slices":
         gauge = yield from self.estimator.step(state.gauge, frame)
         yield
-        warnings |= flat_voltage(self.cell, gauge)
+        warnings |= FLAT_VOLTAGE * self.estimator.is_lost(gauge)
         seen = remember(state.sensors.case.seen, warnings, frame.dt_s + frame.gap_s)
         now = State(frame, gauge, state.origin, seen)
         for observer in self.observers:
@@ -94,12 +87,3 @@ def with_current(frame: Frame, current_a: float) -> Frame:
     return Frame(
         frame.dt_s + frame.gap_s, current_a, frame.cell_v, frame.temperature_c, frame.valid, 0.0, None
     )
-
-
-def flat_voltage(cell: "Cell", gauge: "Any") -> int:
-    """Return that warning's bit if the SOC is unknown because the curve is flat there, and else 0."""
-    if np.max(gauge.soc_sigma) < _LOST_SIGMA:
-        return 0
-    low = np.clip(gauge.soc - _NEAR_SOC, _NEAR_SOC, 1 - 3 * _NEAR_SOC)
-    rise_v = cell.ocv(low + 2 * _NEAR_SOC) - cell.ocv(low)
-    return FLAT_VOLTAGE if np.min(rise_v) < _FLAT_V * 2 * _NEAR_SOC else 0

@@ -1,8 +1,8 @@
 """While a sensor gives no current, the voltage alone gives the SOC, and the estimator only keeps time."""
 
-from ubms.estimators.sensors.warnings import NONE_SEEN, UNMEASURED_CURRENT, remember
+from ubms.estimators.sensors.warnings import FLAT_VOLTAGE, NONE_SEEN, UNMEASURED_CURRENT, remember
 from ubms.estimators.voltage import VoltageGauge
-from ubms.estimators.voltage.engine import Case, Screen, flat_voltage, with_current
+from ubms.estimators.voltage.engine import Case, Screen, with_current
 from ubms.numeric import finish
 
 TYPE_CHECKING = False
@@ -31,4 +31,6 @@ def follow(
     """Return the state after `frame`. With no follower from `before`, one starts from what is `known`."""
     gauge = VoltageGauge(cell)
     follower = finish(gauge.step(before or gauge.first(frame, guess, known), frame))
-    return Followed(own, follower, frame, own.warnings | UNMEASURED_CURRENT | flat_voltage(cell, follower))
+    return Followed(
+        own, follower, frame, own.warnings | UNMEASURED_CURRENT | FLAT_VOLTAGE * gauge.is_lost(follower)
+    )

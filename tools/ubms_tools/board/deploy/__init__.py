@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from contextlib import closing
 
-from ubms_tools.board.deploy import heap, package, start_files, user_config
+from ubms_tools.board.deploy import heap, library, package, start_files, user_config
 from ubms_tools.board.deploy.storage import ReplStorage
 from ubms_tools.board.deploy.user_config import config_files
 from ubms_tools.board.link import Link, LinkError, connect, payload
@@ -13,7 +13,7 @@ from ubms_tools.board.link.status import Status, read_status
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
 
-__all__ = ["config_files", "deploy"]
+__all__ = ["config_files", "deploy", "deploy_library"]
 
 _BOOT_S = 60.0  # a slow board compiles the source at each boot, and takes seconds over its first estimate
 _UNMEASURED_S = 5.0  # measurements count as stale at first, and for longer with a slow chip or a sleeping BMS
@@ -43,6 +43,12 @@ def deploy(port: str, user_files: Mapping[str, bytes]) -> Status:
                     f"the files are copied, but the loop could not be checked: {error}"
                 ) from error
             time.sleep(0.2)
+
+
+def deploy_library(port: str) -> None:
+    """Install the library alone, and let the board's own program start again."""
+    with connect(port) as link:
+        library.install(ReplStorage(link), link.has_ulab(), link.mpy_version())
 
 
 def install(link: Link, user_files: Mapping[str, bytes]) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from ubms.boot import config, last_known
 from ubms.errors import ConfigError
 
-from ubms_tools.board.deploy import package, start_files, user_config
+from ubms_tools.board.deploy import library, package, start_files, user_config
 from ubms_tools.board.deploy.storage import DriveStorage
 from ubms_tools.board.deploy.user_config import Needs
 from ubms_tools.errors import UserError
@@ -85,13 +85,7 @@ def mounted_drives() -> list[Path]:
 
 def deploy(drive: Path, user_files: Mapping[str, bytes]) -> Needs:
     """Install, and return what the config needs. Nothing runs until the board is reset."""
-    if not (drive / "boot_out.txt").is_file() and not drive.resolve().name.startswith("CIRCUITPY"):
-        raise UserError(f"{drive} is not a CIRCUITPY drive: it has no boot_out.txt")
-    if not os.access(drive, os.W_OK):
-        raise UserError(
-            f"{drive} is read-only, since boot.py gave it to the board. To write to it, {SAFE_MODE}"
-        )
-    storage = DriveStorage(drive)
+    storage = _writable(drive)
     needs = user_config.needs_of(storage, user_files)
     package.update(storage, package.Target(circuitpython=True, has_ulab=True, mpy_version=0, needs=needs))
     for name, data in user_files.items():
@@ -105,6 +99,24 @@ def deploy(drive: Path, user_files: Mapping[str, bytes]) -> Needs:
     if hasattr(os, "sync"):
         os.sync()
     return needs
+
+
+def deploy_library(drive: Path) -> None:
+    storage = _writable(drive)
+    library.install(storage, has_ulab=True, mpy_version=0)
+    _set_pystack(storage)
+    if hasattr(os, "sync"):
+        os.sync()
+
+
+def _writable(drive: Path) -> DriveStorage:
+    if not (drive / "boot_out.txt").is_file() and not drive.resolve().name.startswith("CIRCUITPY"):
+        raise UserError(f"{drive} is not a CIRCUITPY drive: it has no boot_out.txt")
+    if not os.access(drive, os.W_OK):
+        raise UserError(
+            f"{drive} is read-only, since boot.py gave it to the board. To write to it, {SAFE_MODE}"
+        )
+    return DriveStorage(drive)
 
 
 def _record_outputs(drive: Path, storage: DriveStorage) -> None:

@@ -1,6 +1,6 @@
 """Bringing the `ubms` folder of a board up to date, within the room that its flash has."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import PurePosixPath
@@ -21,6 +21,8 @@ _ENTRY_BYTES = 64  # a file's name, place and time
 _INLINE_SHARE = 8  # a file under this share of a block is kept in its entry
 _MODULES = (".py", ".mpy", ".pyc")
 
+Choice = tuple[dict[str, bytes], str]  # the files by name, and what was given up to make them fewer
+
 
 @dataclass(frozen=True)
 class Target:
@@ -32,10 +34,14 @@ class Target:
 
 
 def update(storage: Storage, target: Target) -> None:
-    """Nothing is changed unless all will fit. Files in the folder that are not modules stay."""
+    update_to(storage, _ever_smaller(target))
+
+
+def update_to(storage: Storage, choices: Iterable[Choice]) -> None:
+    """Install the first that fits, or change nothing. Files in the folder that are not modules stay."""
     present = storage.tree("ubms")
     files = {name: entry for name, entry in present.items() if entry}
-    package = _largest_that_fits(target, storage.space(), files)
+    package = _largest_that_fits(choices, storage.space(), files)
     stale = [name for name in files if name not in package and name.endswith(_MODULES)]
     changed = [name for name, data in package.items() if files.get(name) != entry_of(data)]
     if stale or changed:
@@ -71,8 +77,10 @@ def _folders(names: list[str]) -> set[str]:
     return {str(folder) for name in names for folder in PurePosixPath(name).parents[:-1]}
 
 
-def _largest_that_fits(target: Target, space: Space | None, files: Mapping[str, Entry]) -> dict[str, bytes]:
-    for package, sacrifice in _ever_smaller(target):
+def _largest_that_fits(
+    choices: Iterable[Choice], space: Space | None, files: Mapping[str, Entry]
+) -> dict[str, bytes]:
+    for package, sacrifice in choices:
         if space is None:
             return package
         block = space.block_bytes
@@ -89,7 +97,7 @@ def _largest_that_fits(target: Target, space: Space | None, files: Mapping[str, 
     )
 
 
-def _ever_smaller(target: Target) -> Iterator[tuple[dict[str, bytes], str]]:
+def _ever_smaller(target: Target) -> Iterator[Choice]:
     """Yield the whole package, and then versions that give up more and more, with what that is."""
     files = payload.read(payload.package_files())
     yield _built(files, target), ""
