@@ -165,7 +165,7 @@ def test_a_config_with_no_current_estimates_protects_and_cuts_nothing_off(tmp_pa
         wired.board.run(3)
         status = wired.status()
         assert all(wired.on[:4]) and not status["faults"] and "estimators" not in status["errors"]
-        assert status["current_estimated"]
+        assert status["current_estimated"] and status["current_a"] > 1
         assert status["soc"] == pytest.approx(0.67, abs=0.04)
         assert any("over-current" in note for note in status["notes"])
         wired.board.load("ubms").show()
