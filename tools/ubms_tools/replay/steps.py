@@ -116,7 +116,8 @@ def _means(rows: Rows, firsts: np.ndarray, capacity_ah: float) -> Rows:
     known = np.abs(rows.current_a) < PLAUSIBLE_C * capacity_ah
     span_s = np.maximum(rows.dt_s, 0)
     gap_s = np.where(known, rows.gap_s, span_s)
-    weight = (span_s - gap_s + _LEAST_WEIGHT_S) * known
+    # The other rows count only in a step that has no current at all, whose SOC then follows the voltage.
+    weight = np.where(known, span_s - gap_s + _LEAST_WEIGHT_S, _LEAST_WEIGHT_S**2)
 
     def mean(values: np.ndarray, good: np.ndarray) -> np.ndarray:
         weights = good.T * weight
