@@ -74,6 +74,7 @@ class Cell:
         self.temperatures_c = [table["temperature_c"] for table in document["tables"]]
         self.tables = tables
         low_v, high_v = self.ocv(np.array([0.2, 0.9]))
+        self.knee_v, self.top_v = low_v, high_v  # beyond these, a curve may be steep
         self.blur = self.ocv_error_v * 0.7 / (high_v - low_v)  # the error of the OCV curve, as SOC
         self.rough = 1 / (1 + (_ROUGH_V / self.ocv_error_v) ** 2)  # near 0 if fitted, near 1 if generic
 

@@ -55,12 +55,12 @@ class Estimation:
         self.failures, self.saved = 0, None
 
     def _next_state(self, frame: "Frame") -> "Slices":
-        state, verdict = self.committed.state, self.verdict
+        state = self.committed.state
         if state is None:
-            state, verdict = yield from self.engine.start(frame, self.guess, self.saved)
+            state, _ = yield from self.engine.start(frame, self.guess, self.saved)
             yield
         state = yield from self.engine.step(state, frame)
-        self.verdict = verdict
+        self.verdict = state.origin.verdict
         return state
 
     def _begin_again(self) -> None:

@@ -30,6 +30,11 @@ def square(values: "Array") -> "Array":
     return values * values
 
 
+def where(mask: "Array", new: "Array", old: "Array") -> "Array":
+    """Return `new` where `mask` is 1.0 and `old` where it is 0.0, exactly; ulab's own `where` can crash."""
+    return new * mask + old * (1.0 - mask)
+
+
 def stack(rows: list) -> "Array":
     """Like np.array(rows), which on ulab makes a Python float of every element."""
     return np.concatenate(tuple(rows)).reshape((len(rows), len(rows[0])))

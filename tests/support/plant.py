@@ -135,9 +135,9 @@ def home_battery(plant, days, dt_s, seed, standby_a):
 @functools.cache
 def fitted_cell(chemistry, capacity_ah):
     """Return the model that `ubms fit` makes of this plant's laboratory logs."""
-    return cell_file.build(_laboratory_document(chemistry), capacity_ah)
+    return cell_file.build(laboratory_document(chemistry), capacity_ah)
 
 
 @functools.cache
-def _laboratory_document(chemistry):
+def laboratory_document(chemistry):
     return fitted(laboratory_logs(chemistry, 10), 10).document

@@ -1,4 +1,4 @@
-"""The sensors' screen at the loop's own pace. Its fault handling loads only when it is needed."""
+"""The sensors' screen at the loop's own pace."""
 
 import ubms
 from ubms import cell_file
@@ -45,3 +45,27 @@ def test_readings_that_come_once_a_second_and_out_of_step_are_sound():
         return held["amps"], [held["volts"]] * 2
 
     assert warnings_after(30, spoil) == []
+
+
+def test_first_readings_that_overshoot_or_rise_slowly_decide_nothing():
+    for first_v in ((4.15,), (1.8, 2.9, 3.4, 3.6)):
+        gauge = ubms.Estimator(CELL)
+        for volts in first_v + (3.7,) * 30:
+            gauge.update(0.2, 0.0, volts)
+        assert abs(gauge.status()["soc"] - 0.5) < 0.02
+
+
+def test_an_lfp_pack_that_is_swapped_is_found_anew():
+    curve = [0, 0.1, 0.3, 0.7, 0.95, 1], [2.5, 3.2, 3.27, 3.3, 3.34, 3.55]
+    gauge = ubms.Estimator(cell_file.one_rc(50, curve[0], curve[1], 0.0005, 0.0005, 60000), 2)
+    for volts in (3.335,) * 8 + (0.0,) * 8 + (3.235,) * 8:
+        gauge.update(1.0, 0.0, [volts, volts])
+    assert abs(gauge.status()["soc"] - 0.2) < 0.04
+
+
+def test_a_floating_wire_moves_no_cell():
+    gauge = ubms.Estimator(CELL, 3)
+    for off_v in (0.0,) * 5 + (0.3,) * 12:
+        gauge.update(10.0, 0.0, [3.7, 3.7 + off_v, 3.7 - off_v])
+    status = gauge.status()
+    assert status["warnings"] == ["voltage_glitch"] and abs(status["cells"][2]["soc"] - 0.5) < 0.02

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # In the order of their bits.
 _WARNINGS = (
     "voltage_glitch current_spike frozen_current reversed_current frozen_voltage unmeasured_current gap "
-    "model_mismatch"
+    "model_mismatch flat_voltage"
 )
 _LIKELY = 0.5  # of the estimator's own doubts, which run from 0 to 1
 
@@ -33,7 +33,8 @@ def usable(state: "State", capacity_ah: "Array") -> Usable:
     weakest, fullest = int(np.argmin(held_ah + tie)), int(np.argmin(room_ah - tie))
     left, room = held_ah[weakest], room_ah[fullest]
     soc = left / (left + room) if left else 0.0
-    sigma = (1 - soc) * state.soc_sigma[weakest] + soc * state.soc_sigma[fullest]
+    sigma = state.soc_sigma[weakest]  # in full, as that cell may hold much less than is believed
+    sigma += soc * max(state.soc_sigma[fullest] - sigma, 0.0)
     return Usable(soc, sigma, left, room, weakest, fullest)
 
 

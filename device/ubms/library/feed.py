@@ -3,7 +3,6 @@
 from micropython import const
 from ulab import numpy as np
 
-from ubms.estimators.sensors import warnings
 from ubms.frame import HIGHEST_C, HIGHEST_CELL_V, LOWEST_C, LOWEST_CELL_V, ROOM_C, Frame
 from ubms.numeric import finish
 
@@ -42,14 +41,17 @@ class Feed:
         frame, state = self._frame(dt_s, current_a, cell_v, temperature_c, gap_s), self.state
         found = 0
         if frame.valid is not None:  # a value that is there, but cannot be
+            from ubms.estimators.sensors import warnings  # which a node that only sleeps does without
+
             if abs(current_a) >= PLAUSIBLE_C * self.engine.cell.capacity_ah:
                 found = warnings.CURRENT_SPIKE
             if any(volts <= LOWEST_CELL_V or volts >= HIGHEST_CELL_V for volts in cell_v):
                 found |= warnings.VOLTAGE_GLITCH
         if self.blind:
             saved = self.saved and dict(self.saved, off_s=0.0)  # dt_s covers all the time since the save
-            state, self.verdict = finish(self.engine.start(frame, self.guess, saved))
+            state, _ = finish(self.engine.start(frame, self.guess, saved))
         self.state = finish(self.engine.step(state, frame, found))
+        self.verdict = self.state.origin.verdict
         self.blind = self.blind and frame.valid is not None and not np.max(frame.valid)
         if self.blind and self.saved:  # what was counted meanwhile must outlast the next start
             self.saved = self.engine.save(self.state)

@@ -60,6 +60,7 @@ def build(
     engine.observers.append(RecentObserver(engine))
     engine.observers.append(LoadObserver(engine))
     if cells > 1 and measured:
+        import ubms.estimators.sensors.apart  # noqa: F401
         from ubms.estimators.findings import FindingsObserver
 
         engine.observers.append(FindingsObserver(engine))

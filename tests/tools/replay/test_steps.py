@@ -22,11 +22,11 @@ def stepped(time_s, current_a, voltage_v, every_s, chunk=1000):
 
 @pytest.mark.slow
 def test_a_home_battery_is_within_a_point_of_the_full_rate():
-    log = part(home_log(4, 2), slice(6601))
+    log = part(home_log(4, 2), slice(7051))  # until it is full
     log["cell1_v"][1000], log["current_a"][2000:2020], log["cell2_v"][3000:3100] = 65.5, np.nan, np.nan
     log = part(log, (log["time_s"] < 9000) | (log["time_s"] > 9400))
     full, steps = estimate(log, **CELL), estimate(log, **CELL, every_s=60)
-    assert len(steps["time_s"]) == 220 + 1 - 6
+    assert len(steps["time_s"]) == 235 + 1 - 6
     same = np.searchsorted(full["time_s"], steps["time_s"])
     for name in ("soc", "cell1_soc", "cell2_soc"):
         np.testing.assert_allclose(steps[name], full[name][same], atol=0.01)

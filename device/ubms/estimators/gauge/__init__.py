@@ -11,7 +11,19 @@ from ulab import numpy as np
 
 from ubms.cell import R0, relax, warm
 from ubms.estimators.gauge import curves, ends, predict, saving, start, trust, update, window
-from ubms.estimators.gauge.belief import DRAIN, FAST, MIDDLE, OFFSET, SIDE, SLOW, SOC, UNKNOWN_SOC, times
+from ubms.estimators.gauge.belief import (
+    BIAS,
+    DRAIN,
+    FAST,
+    LAG,
+    MIDDLE,
+    OFFSET,
+    SIDE,
+    SLOW,
+    SOC,
+    UNKNOWN_SOC,
+    times,
+)
 from ubms.estimators.gauge.model import Model
 from ubms.frame import Health
 from ubms.numeric import square
@@ -26,10 +38,8 @@ if TYPE_CHECKING:
     from ubms.frame import Frame
     from ubms.numeric import Array, Slices
 
-_SETTLES_S = const(80)  # SOC's variance falls no faster: an unseen load shows in the voltage for minutes
+_SETTLES_S = const(40)  # SOC's variance falls no faster: an unseen load shows in the voltage for minutes
 _FIRST_DOUBT = const(2.9)  # the error of the first voltage, over what revising the slowest branch moved it by
-_LEAST_RESISTANCE = const(0.1)  # of the file's
-_DISTRUSTED_CAPACITY = const(0.1)  # what a wrong model may have made of it
 _CAPACITY_BLUR = const(0.7)  # a curve that is off along SOC gives a capacity that is off by nearly as much
 
 # branch_a is the current in each RC branch. belief is from the last check, and window has the frames since.
@@ -68,6 +78,7 @@ class Gauge:
         predict.advance(belief, cell, summed, counted)
         yield
         predict.add_noise(belief, cell, summed, now)
+        ends.count(belief, now, summed, counted)
         yield
         reading = yield from self.model.compare(belief, now)
         yield
@@ -75,44 +86,42 @@ class Gauge:
 
         slope = square(np.maximum(reading.slope, cell.ocv_error_v / cell.blur))
         belief.widen((_FIRST_DOUBT * revised_c * now.slow_v) ** 2 / slope)
-        belief.sigma, belief.span_s = trust.soc_sigma(belief, reading.curve_error / slope), span_s
+        absorbed = square(belief.x[BIAS] * reading.H[BIAS] + belief.x[LAG]) * (1 - cell.rough) / slope
+        belief.sigma, belief.span_s = trust.soc_sigma(belief, reading.curve_error / slope, absorbed), span_s
         return belief
 
     def _update(self, belief: "Belief", now: "Conditions", reading: "Reading", passed: "Array") -> "Slices":
         """Correct the belief by each cell's voltage, or by the end that it is at."""
         cell = self.cell
-        lost, end = trust.relocate(belief, cell, now, reading), ends.reached(belief, cell, now)
+        lost, end = trust.relocate(belief, cell, now, reading), ends.reached(belief, cell, now, reading)
         H, R, error = (
             ends.measurement(belief, end, reading) if end else (reading.H, reading.R, reading.error_v)
         )
         valid = now.valid - lost
         by_voltage = (1.0 - end.there) * valid if end else valid
-        PH = [times(H, row) for row in belief.P]
+        PH = yield from update.spread(belief, H)
         explained = abs(times(H, PH))
         S = explained + R
-        yield
 
         excess = belief.excess
         trust.watch_model(belief, cell, now.span_s, reading, explained, by_voltage)
         yield
         trust.watch_count(belief, now, reading, by_voltage, excess)
         belief.misfit, belief.unexplained = belief.misfit * (1.0 - lost), np.maximum(belief.unexplained, lost)
-        willing = trust.willing(belief, error, S)
-        shares = trust.shares(belief, willing)
+        willing, shares = trust.shares(belief, cell.rough, error, S)
         if end:  # an end teaches all that it can, at first
             stale = (belief.held_s > ends.FIRST_S) * 1.0
             shares = {k: share + (1.0 - share) * end.there - stale for k, share in shares.items()}
         yield
 
         least = belief.variance(SOC) * (by_voltage * exp(-now.span_s / _SETTLES_S))
-        step = update.measure(belief, PH, S, error, valid, shares)
+        step = yield from update.measure(belief, PH, S, error, valid, shares)
         belief.P[SOC][SOC] = np.maximum(belief.P[SOC][SOC], least)
-        yield
-
         update.skew(belief, step, passed, cell.rough)
         update.move(belief, self.model.bounds, step, (belief.held_s <= 0.0) * 1.0)
         yield
 
+        ends.review_capacity(belief)
         passed = passed * willing * by_voltage
         curves.learn(belief, cell, reading.H, reading.slope, reading.curve_error, now.sigmas[SLOW], passed)
 
@@ -122,16 +131,19 @@ class Gauge:
         """Take in a measured capacity for each cell where `used` is 1.0."""
         belief, drain = state.belief.copy(), self.cell.capacity_ah / capacity_ah
         S = belief.variance(DRAIN) + square(drain * sigma_ah / capacity_ah)
-        step = update.measure(belief, state.belief.P[DRAIN], S, drain - belief.x[DRAIN], used, {})
-        yield
+        step = yield from update.measure(belief, state.belief.P[DRAIN], S, drain - belief.x[DRAIN], used, {})
         update.move(belief, self.model.bounds, step, 1.0)
         return State(state.soc, state.soc_sigma, state.branch_a, state.window, belief)
 
     def health(self, state: State) -> Health:
         """The resistance is that of all but the slow branches."""
         x, rated_ah = state.belief.x, self.cell.capacity_ah
-        resistance = np.maximum(x[FAST] + x[MIDDLE] * self.model.middle_share, _LEAST_RESISTANCE)
-        return Health(rated_ah / x[DRAIN], resistance, x[OFFSET] * rated_ah)
+        resistance = np.maximum(x[FAST] + x[MIDDLE] * self.model.middle_share, self.model.bounds[FAST][0])
+        # A cell's own leak passes for an offset, so the sensor's is the mean without the two outermost.
+        offset, cells = x[OFFSET], len(resistance)
+        if cells > 2:
+            offset = np.full(cells, (np.sum(offset) - np.min(offset) - np.max(offset)) / (cells - 2))
+        return Health(rated_ah / x[DRAIN], resistance, offset * rated_ah)
 
     def insight(self, state: State) -> "Insight":
         return Insight(self.model, state.belief)
@@ -158,7 +170,7 @@ class Insight:
 
     def capacity_sigma_ah(self) -> "Array":
         drain = self.belief.x[DRAIN]
-        blur = self.distrust * _DISTRUSTED_CAPACITY + _CAPACITY_BLUR * self.cell.blur
+        blur = self.distrust * trust.DISTRUSTED + _CAPACITY_BLUR * self.cell.blur
         return (
             np.sqrt(self.belief.variance(DRAIN) / square(drain) + square(blur))
             * self.cell.capacity_ah

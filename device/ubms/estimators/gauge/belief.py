@@ -37,15 +37,21 @@ class Belief:
     curves: "Array"  # see curves.py
     turn: int  # the cell that taught those last
     held_s: "Array"  # how long each cell has looked full, or minus how long it has been near empty
+    drawn: "Array"  # the charge counted since each cell was full, over the file's capacity
+    drawn_sigma: "Array"
+    least_drain: "Array"  # below this, DRAIN is doubted
 
     misfit: "Array"  # the residuals' recent variance, beyond what the states' errors explain
     excess: "Array"  # the same over what the model claims
     distrust: "Array"  # from 0 to 1: the model is wrong
+    against: "Array"  # volt-seconds for which the voltage has been where no load could take it
     unexplained: "Array"  # from 0 to 1: the voltage has moved while little charge was counted
 
     # The rest are of the whole pack.
     activity_c: float  # the mean absolute C-rate of the last minute
     lasting_c: float  # and of the last few
+    steady_c: float  # a C-rate that has been read, within a little, for steady_s
+    steady_s: float
     heat: float  # as cell.warm gives it
     branch_a: "Array"  # the current in each RC branch
     span_s: float  # of the last window

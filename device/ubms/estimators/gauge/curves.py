@@ -23,10 +23,8 @@ _DISCHARGED = const(2)
 _CHARGED = const(3)
 _A_CYCLE = const(13)  # about the number of points: each learns most of its error in a few passes
 _MOST_SHARE = const(0.5)  # of the error, in one window
-_TEACHES = const(1.5)  # the variance from SOC over the curve's, above which a cell has nothing to teach
 _CAUTION = const(1.8)  # on the errors from SOC and load, which come back in every cycle
 _LEARNABLE = const(0.85)  # of the file's variance; the rest lies between the points
-_TAKEN = const(0.67)  # of a correction, that shows between two points on average
 
 
 def corrected(table: "Array", curves: "Array") -> "Array":
@@ -42,10 +40,10 @@ def unseen(cell: "Cell", belief: "Belief") -> "Array":
 
 
 def errors(cell: "Cell", belief: "Belief") -> tuple:
-    """Return the variance of the OCV at each cell's SOC, and what a charge adds to it."""
+    """Return the variance of the OCV at each cell's SOC, and the part of it that comes after a charge."""
     left = unseen(cell, belief)
-    file_error = square(cell.at(belief.x[SOC], cell.ocv_error_shape) * cell.ocv_error_v)
-    return file_error * left, (belief.side + 1.0) * left * (0.5 * cell.charge_error_v**2)
+    charge = (belief.side + 1.0) * left * (0.5 * cell.charge_error_v**2)
+    return square(cell.at(belief.x[SOC], cell.ocv_error_shape) * cell.ocv_error_v) * left + charge, charge
 
 
 def learn(
@@ -64,7 +62,7 @@ def learn(
     belief.turn = k = (belief.turn + 1) % len(passed)
     x, error = belief.x, errors[k]
     from_soc, from_load = slope[k] ** 2 * belief.P[SOC][SOC][k], (H[SLOW][k] * slow_error) ** 2
-    if not passed[k] or from_soc > _TEACHES * error:
+    if not passed[k]:
         return
     share = min(passed[k] * _A_CYCLE, _MOST_SHARE) * error / (error + _CAUTION * (from_soc + from_load))
     soc, side, error_v = x[SOC][k], belief.side[k], x[BIAS][k] * H[BIAS][k]
@@ -78,4 +76,4 @@ def learn(
         curves[HYSTERESIS, at] += weight * error_v * side
         curves[_DISCHARGED, at] += weight * (1 - side) * (1 - curves[_DISCHARGED, at])
         curves[_CHARGED, at] += weight * (1 + side) * (1 - curves[_CHARGED, at])
-    x[BIAS] = x[BIAS] * (1 - _TAKEN * share)
+    x[BIAS] = x[BIAS] * (1 - share)

@@ -27,31 +27,24 @@ _MIDDLE_SHARE = const(8)  # of the slow branches' error: a fit can hardly tell n
 _ERROR_A_KELVIN = const(0.0071)  # of resistance, beyond the temperatures that the file was fitted at
 
 # The lowest and the highest that is physical, for each state but STANDBY.
-_BOUNDS = ((0, 1), (0.5, 3), (-0.1, 0.1), (0.1, 10), (0.1, 10), (-10, 10), (-2, 2), (-99, 99), (-5, 5))
+_BOUNDS = ((0, 1), (0.1, 10), (-0.1, 0.1), (0.1, 10), (0.1, 10), (-10, 10), (-2, 2), (-99, 99), (-5, 5))
 
 # The secant.
 _REACH = const(0.5)  # sigmas of SOC that it spans each way
-_LEAST_REACH = const(0.01)  # of SOC: wider than the curve's wiggles
-_REACH_OF_BLUR = const(0.68)  # a rough curve's steps are not where the cell's are
-_EDGE_SOC = const(0.002)  # keeps either half of it from vanishing at an end
+_REACH_OF_BLUR = const(0.8)  # a rough curve's steps are not where the cell's are
 _BEND_SHARE = const(0.35)  # of the OCV's bend across it, that goes into the expected voltage
-_HALF_SHARE = const(0.44)  # the weight of one half of it beside the whole
-_POINTING = const(6.3)  # variances from which a residual shows which half holds the cell
 _DROP_SHARE = const(0.19)  # of the resistances' slope along SOC, which differs far more between cells
 
 # The error of the voltage at rest, which lasts.
 _BIAS_OF_FILE = const(0.37)  # of the file's own, most of which is alike at all SOCs
-_BIAS_OF_CHARGE = const(0.6)  # and of its further error after a charge
 _BIAS_A_KELVIN = const(0.00024)  # volts, beyond the file's temperatures
 _BIAS_OF_HYSTERESIS = const(0.15)  # which a fit can hardly tell from the slowest resistance
 _BIAS_OF_FALL = const(2.4)  # for each volt below full, times the file's error: cathodes differ in their slope
-_BIAS_SOC_A_VOLT = const(0.99)  # a rough curve also sits off along SOC
 
 # The error that passes.
 _NOISE_V = const(0.0071)
 _NOISE_OF_FAST = const(0.67)  # of that part of the drop, times the file's error of it
 _NOISE_OF_SLOW = const(0.6)
-_NOISE_OF_BEND = const(1.1)
 _NOISE_OF_EXCESS = const(1.6)
 _ERROR_LASTS_S = const(14)  # so closer checks tell no more
 _LONGEST_MEAN_S = const(30)  # a longer window is one slow sample, and no better
@@ -113,26 +106,20 @@ class Model:
 
         # The slope is a secant over the likely range of SOC. A tangent would see nothing on LFP's plateau,
         # and far too much on its steps.
-        reach = np.sqrt(
-            belief.variance(SOC) * _REACH**2 + (_LEAST_REACH**2 + (_REACH_OF_BLUR * cell.blur) ** 2)
-        )
-        inside = np.clip(soc, _EDGE_SOC, 1 - _EDGE_SOC)
-        below, above = np.minimum(reach, inside), np.minimum(reach, 1.0 - inside)
-        low, high, width = inside - below, inside + above, below + above
-        ocv_v = cell.ocv(soc)
-        fall_v, rise_v = ocv_v - cell.ocv(low), cell.ocv(high) - ocv_v
-        slope, lower, upper = (fall_v + rise_v) / width, fall_v / below, rise_v / above
-        bend_v = slope * below - fall_v
+        reach = np.sqrt(belief.variance(SOC) * _REACH**2 + (_REACH_OF_BLUR * cell.blur) ** 2)
+        low, high, ocv_v = np.maximum(soc - reach, 0.0), np.minimum(soc + reach, 1.0), cell.ocv(soc)
+        low_v, width = cell.ocv(low), high - low
+        slope = (cell.ocv(high) - low_v) / width
+        bend_v = low_v + slope * (soc - low) - ocv_v
         drop_slope = (cell.drop_v(high, table, now.drive) - cell.drop_v(low, table, now.drive)) / width
         yield
 
         hysteresis_v = cell.at(soc, table[HYSTERESIS])
-        file_error, charge_error = curves.errors(cell, belief)
-        curve_error = file_error + charge_error
+        curve_error, charge_error = curves.errors(cell, belief)
         bias = (
             curve_error * _BIAS_OF_FILE**2
-            + charge_error * _BIAS_OF_CHARGE**2
-            + square(slope * (_BIAS_SOC_A_VOLT * cell.ocv_error_v))
+            + charge_error
+            + square(slope * cell.ocv_error_v)  # a rough curve also sits off along SOC
             + square(hysteresis_v * _BIAS_OF_HYSTERESIS)
             + square((ocv_v - cell.ocv_v[-1]) * (_BIAS_OF_FALL * cell.ocv_error_v))
             + (_BIAS_A_KELVIN * beyond_k(cell, now.core_c)) ** 2
@@ -152,22 +139,15 @@ class Model:
                 now.cell_v < cell.v_max + _OVERCHARGE_V
             )
             error_v, left_v = error_v - over_v, left_v - over_v
-        yield
+        H[SOC] = slope - drop_slope * _DROP_SHARE
 
         expected = (
             square(H[FAST] * x[FAST] * (_NOISE_OF_FAST * now.sigmas[FAST]))
             + square(H[SLOW] * x[SLOW] * _NOISE_OF_SLOW)
             + _NOISE_V**2
         )
-        R = expected * (belief.excess * _NOISE_OF_EXCESS + 1.0) + square(bend_v * _NOISE_OF_BEND)
+        R = expected * (belief.excess * _NOISE_OF_EXCESS + 1.0) + square(bend_v)
         R *= _ERROR_LASTS_S / min(now.span_s, _LONGEST_MEAN_S)
-
-        # Beside a knee, a voltage that fits says only that the cell is somewhere on the flat side. So the
-        # flatter half of the secant counts, unless the residual is large and points to the other.
-        flatter, pointed = np.minimum(lower, upper), lower + (upper - lower) * (left_v > 0.0)
-        squared = square(left_v)
-        half = flatter + (pointed - flatter) * squared / (squared + (bias + expected) * _POINTING)
-        H[SOC] = slope + (half - slope) * _HALF_SHARE - drop_slope * _DROP_SHARE
         return Reading(H, R, error_v, left_v, expected, slope, curve_error)
 
 

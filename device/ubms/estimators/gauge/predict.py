@@ -18,6 +18,7 @@ from ubms.estimators.gauge.belief import (
     STANDBY,
     times,
 )
+from ubms.estimators.gauge.update import OUTLIER_SIGMAS
 from ubms.numeric import add, square
 
 TYPE_CHECKING = False
@@ -36,20 +37,15 @@ _FIRST_READING_S = const(30)  # the current at the start counts as this long a l
 # How fast the lasting errors of the model change, and how large they are.
 _SIDE_FADES = const(2.4)  # share of the hysteresis rate at which its error fades with charge
 _SIDE_VARIANCE = const(0.074)  # real hysteresis is within a third or so of the model's
-_SIDE_OF_BLUR = const(1.4)  # and further from a rough one's
-_BIAS_A_CYCLE = const(2.2)  # times that the error of the OCV changes from full to empty
-_BIAS_HOURS = const(69)  # at rest, the OCV creeps for about as long
+_BIAS_A_CYCLE = const(3)  # times that the error of the OCV changes from full to empty
 _BIAS_DISTRUSTED = const(25)  # more variance for a curve that has proved wrong
 _LAG_OF_MISFIT = const(0.12)  # the share of the residuals' variance that is taken to last
-_COUNT_VARIANCE = const(2.5e-7)  # of SOC a cycle, for what offset and capacity leave out
 _WHOLE_DROP = const(3)  # times the slow branches'
 _MISSED_C = const(10)  # for each unit of SOC lost in a gap: the branches missed that load too
 
 # Shares of its first variance that each state regains, in a cycle and in an hour.
 _DRAIN_A_CYCLE = const(0.011)  # a cell near its end can lose a per cent in one, or recover it in a rest
-_FAST_A_CYCLE = const(0.67)  # the file's resistance is wrong by another factor at each SOC
-_SLOW_A_CYCLE = const(0.27)
-_RESISTANCE_AN_HOUR = const(0.03)  # and at each temperature
+_RESISTANCE_A_CYCLE = const(0.4)  # the file's resistance is wrong by another factor at each SOC
 _OFFSET_AN_HOUR = const(1e-4)  # a sensor drifts over a year
 _STANDBY_AN_HOUR = const(1e-3)  # what is left switched on changes within weeks
 
@@ -82,7 +78,7 @@ def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") 
     x, P, side_error = belief.x, belief.P, belief.x[SIDE]
     kept = {
         SIDE: np.exp(passed * (-_SIDE_FADES * real * cell.hysteresis_rate)),
-        BIAS: np.exp(passed * -_BIAS_A_CYCLE - hours / _BIAS_HOURS),
+        BIAS: np.exp(passed * -_BIAS_A_CYCLE),
         LAG: exp(-window.span_s / LAG_S),
     }
     by_soc = {DRAIN: counted / x[DRAIN], OFFSET: x[DRAIN] * (hours - hidden_hours)}
@@ -94,7 +90,7 @@ def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") 
         belief.add(SOC, k, times(by_soc, row))
     belief.add(SOC, SOC, times(by_soc, P[SOC]))
     for k, steady in (
-        (SIDE, _SIDE_VARIANCE + _SIDE_OF_BLUR * cell.blur),
+        (SIDE, _SIDE_VARIANCE),
         (BIAS, belief.distrust * (_BIAS_DISTRUSTED * cell.rough) + 1.0),
         (LAG, belief.misfit * _LAG_OF_MISFIT),
     ):
@@ -117,21 +113,29 @@ def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") 
 def add_noise(belief: "Belief", cell: "Cell", window: "Window", now: "Conditions") -> None:
     """Add the rest of Q to P: what was learned goes stale, but never becomes worse than unknown."""
     hours, cycles = window.span_s / 3600, window.gross / (3600 * cell.capacity_ah)
-    slow = cycles * _SLOW_A_CYCLE + hours * _RESISTANCE_AN_HOUR
+    resistance = cycles * _RESISTANCE_A_CYCLE
     for k, share in (
         (DRAIN, cycles * _DRAIN_A_CYCLE),
         (OFFSET, hours * _OFFSET_AN_HOUR),
-        (FAST, cycles * _FAST_A_CYCLE + hours * _RESISTANCE_AN_HOUR),
-        (SLOW, slow),
-        (MIDDLE, slow),
+        (FAST, resistance),
+        (SLOW, resistance),
+        (MIDDLE, resistance),
         (STANDBY, hours * _STANDBY_AN_HOUR),
     ):
         if k < len(belief.P):
             unknown = now.sigmas[k] ** 2
-            if k in (FAST, SLOW):  # a resistance's error grows with it
+            if k in (DRAIN, FAST, SLOW):  # the error of a factor grows with it
                 unknown = square(np.maximum(belief.x[k], 1.0)) * unknown
             belief.add(k, k, np.maximum(unknown - belief.P[k][k], 0.0) * min(share, 1.0))
-    belief.add(SOC, SOC, cycles * _COUNT_VARIANCE)
+
+    # A file that was fitted to this cell does not go wrong, but a pack can lose or regain a part of itself.
+    # If it has, all the charge since it was last full was counted against the wrong capacity.
+    suspect = np.minimum(belief.distrust, abs(belief.x[BIAS]) / OUTLIER_SIGMAS) * belief.x[DRAIN]
+    more = square(suspect) * (cycles * (1 - cell.rough) ** 2)
+    by_drain = belief.drawn * (belief.drawn_sigma - 1.0)
+    belief.add(DRAIN, DRAIN, more)
+    belief.add(SOC, DRAIN, more * by_drain)
+    belief.add(SOC, SOC, more * square(by_drain))
 
     if window.lost:
         # A missed load keeps its direction, so the sigmas of one gap after another add up.

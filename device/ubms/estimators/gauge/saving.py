@@ -19,6 +19,7 @@ def learned(cell: "Cell", belief: "Belief") -> dict:
     return {
         "states": stack(belief.x),
         "variances": stack([belief.variance(k) for k in range(len(belief.P))]),
+        "drawn": stack([belief.drawn, belief.drawn_sigma, belief.least_drain]),
         "side": belief.side,
         "distrust": belief.distrust,
         "curves": belief.curves,

@@ -6,7 +6,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import BRANCHES, HYSTERESIS, warm
-from ubms.estimators.gauge import curves, saving, trust
+from ubms.estimators.gauge import curves, ends, saving, trust
 from ubms.estimators.gauge.belief import (
     BIAS,
     DRAIN,
@@ -34,14 +34,12 @@ if TYPE_CHECKING:
 _IN_USE_C = const(0.1)  # a current that shows which way the pack has been going
 _LASTING_SHARE = const(0.7)  # of that load, which has been on long enough to reach the slow branches
 _FRESH_SOC = const(0.06)  # below full, by which it has had the time for that
-_FAST_S = const(3)  # a faster branch has all of that load
 _REST_LAG_C = const(0.029)  # what may be left in the slow branches at a start without load
 _LOAD_LAG_SHARE = const(0.24)  # and of a load, whose history is unknown
 
 # The likely hysteresis, from -1 to 1. Most charges run to full, so a pack is mostly on the discharge side.
 _REST_SIDE = const(-0.43)
-_DISCHARGE_SIDE = const(-0.7)  # what a current adds to the side at rest
-_CHARGE_SIDE = const(0.4)  # not all the way: it may be a moment's braking
+_CHARGE_SIDE = const(0.4)  # what a charge adds to that: not all the way, as it may be a moment's braking
 _SIDE_SIGMA = const(1.1)  # with no past to go by; it also stands for what the last load has left
 _SAVED_SIDE_SIGMA = const(0.5)  # a saved SOC must answer to what hysteresis can really do
 
@@ -51,13 +49,10 @@ _FULL_AT_REST = const(0.4)  # the odds that a pack is switched on just after a f
 _FULL_IN_USE = const(0.075)
 _UNSAVED_SIGMA = const(0.005)  # the least charge that may have passed between the last save and the reset
 _MOVED_ODDS = const(0.04)  # of a pack having been charged or swapped while the board was off
-_SKEW = const(1.0)  # of the first drop's error, for each unit of that error
-_CURVE_SOC = const(0.005)  # how far the OCV curve may sit off along SOC
 _READING_V = const(0.005)  # the error of one reading, which no window has averaged
 _FREEDOM = const(9)  # of Student's t: a voltage far from every SOC still picks the nearest
 _HEADROOM = const(30)  # a logarithm that keeps the least likely weights within single precision
 _GRID_STEPS = const(200)  # of half a point of SOC
-_GRID_VARIANCE = const(1e-5)  # of SOC, for what falls between those
 _SLICE = const(260)  # points of the grid times cells, in one slice
 
 _AGEING_CORRELATION = const(0.8)  # a cell that has lost capacity has usually gained resistance
@@ -97,7 +92,7 @@ def find(cell: "Cell", frame: "Frame", guess: "float | None", saved: dict) -> "S
             nearby += np.sum(near, axis=0)
             agreed += np.sum(near * weight, axis=0)
     mean = first / total
-    variance = np.clip(second / total - square(mean), 0.0, UNKNOWN_SOC**2) + _GRID_VARIANCE
+    variance = np.clip(second / total - square(mean), 0.0, UNKNOWN_SOC**2) + 0.5 / _GRID_STEPS**2
     if "soc" not in saved:
         return Found(mean, variance, mean * 0.0)
 
@@ -121,7 +116,6 @@ def _likelihood(cell: "Cell", frame: "Frame", table: "Array", soc: "Array", save
         square(slow_ohm * (_lag_c(cell, frame) * cell.capacity_ah))
         + square(cell.at(soc, table[HYSTERESIS]) * (_SAVED_SIDE_SIGMA if "soc" in saved else _SIDE_SIGMA))
         + square(cell.at(soc, cell.ocv_error_shape) * cell.ocv_error_v)
-        + square(cell.ocv_slope(soc) * _CURVE_SOC)
         + _READING_V**2
     )
     rest_v, drop_v, unsure = rest_v.reshape(upright), drop_v.reshape(upright), unsure.reshape(upright)
@@ -130,7 +124,7 @@ def _likelihood(cell: "Cell", frame: "Frame", table: "Array", soc: "Array", save
 
     # A resistance errs by a factor: it may be three times the file's, but never less than nothing.
     drop_error = unlearned(cell, 0.0, frame.temperature_c)[FAST]
-    less, more = drop_error / (1 + _SKEW * drop_error), drop_error * (1 + _SKEW * drop_error)
+    less, more = drop_error / (1 + drop_error), drop_error * (1 + drop_error)
     spread = square(drop_v) * ((error_v * drop_v > 0.0) * (less * less - more * more) + more * more) + unsure
     log = np.log(square(error_v) / (spread * (_FREEDOM + 1)) + 1.0) * (-0.5 * (_FREEDOM + 1))
     log -= np.log(square(drop_v * ((less + more) / 2)) + unsure) * 0.5
@@ -170,13 +164,18 @@ def first_belief(model: "Model", frame: "Frame", found: Found, saved: dict) -> "
     belief.excess, belief.distrust = zero + 1.0, zero if corrections is None else saved["distrust"] * stayed
     belief.curves = np.zeros((curves.ROWS, len(cell.soc))) if corrections is None else corrections
     belief.turn, belief.held_s, belief.span_s, belief.age_s = 0, 0.0, 0.0, 0.0
+    belief.against = belief.steady_c = belief.steady_s = 0.0
+    belief.drawn, belief.drawn_sigma, belief.least_drain = zero, zero + 1.0, zero + ends.LEAST_DRAIN
+    if "drawn" in saved and "capacity_ratio" not in saved:
+        belief.drawn, drawn_sigma, belief.least_drain = saved["drawn"]
+        belief.drawn_sigma = drawn_sigma + (1.0 - stayed) + saved.get("unsaved_soc", 0.0)
     belief.activity_c = belief.lasting_c = abs(frame.current_a) / cell.capacity_ah
     belief.mean_c = min(max(frame.current_a / cell.capacity_ah, -1), 1)
     belief.heat = warm(0.0, belief.mean_c**2, frame.temperature_c, 3600)
     belief.branch_a = first_branches(cell, frame, saved) * np.mean(_loaded(frame, found.soc, saved))
     # A pack with a full cell has had no load yet, and a saved SOC owes nothing to the first voltage.
     belief.earlier = _LASTING_SHARE * np.min((1.0 - _fresh(found.soc)) * (1.0 - stayed))
-    belief.sigma = trust.soc_sigma(belief, curves.unseen(cell, belief) * cell.blur**2)
+    belief.sigma = trust.soc_sigma(belief, curves.unseen(cell, belief) * cell.blur**2, zero)
     return belief
 
 
@@ -185,7 +184,7 @@ def first_branches(cell: "Cell", frame: "Frame", saved: dict) -> "Array":
     if "branch_a" in saved and len(saved["branch_a"]) == len(cell.tau_s):
         return saved["branch_a"] * abs(_direction(cell, frame))
     lasting_a = _LASTING_SHARE * min(max(frame.current_a, -cell.capacity_ah), cell.capacity_ah)
-    return np.array([frame.current_a if tau_s < _FAST_S else lasting_a for tau_s in cell.tau_s])
+    return np.full(len(cell.tau_s), lasting_a)
 
 
 def _direction(cell: "Cell", frame: "Frame") -> float:
@@ -196,7 +195,7 @@ def _direction(cell: "Cell", frame: "Frame") -> float:
 def _first_side(cell: "Cell", frame: "Frame", soc: "Array") -> "Array":
     """Return the likely hysteresis. A nearly full cell has just been charged, whatever its current."""
     way = _direction(cell, frame)
-    side = max(_REST_SIDE + abs(way) * (_DISCHARGE_SIDE if way > 0 else _CHARGE_SIDE), -1.0)
+    side = _REST_SIDE - way * (1 + _REST_SIDE if way > 0 else _CHARGE_SIDE)
     rate = max(cell.hysteresis_rate, 2.0)
     return np.minimum(np.maximum((soc - 1.0) * rate + 1.0, side), soc * rate - 1.0)
 

@@ -3,28 +3,36 @@
 from micropython import const
 from ulab import numpy as np
 
-from ubms.estimators.gauge.belief import BIAS, DRAIN, FAST, MIDDLE, SOC
+from ubms.estimators.gauge.belief import BIAS, DRAIN, FAST, MIDDLE, SOC, times
 from ubms.numeric import add, square
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.estimators.gauge.belief import Belief
-    from ubms.numeric import Array
+    from ubms.numeric import Array, Slices
 
+_ROWS = const(3)  # of P in one slice: on a board, finding room for each new array takes long
 OUTLIER_SIGMAS = const(4)  # a larger surprise counts as only this large
-LEAST_DRAIN = const(0.99)  # cells lose capacity: one that seems to have gained has more likely another curve
 
 # The priors are not Gaussian: a gain of capacity is rarer than a loss, and a curve that is somewhat wrong
 # is often very wrong. Both are put right with the charge that passes, at these precisions a cycle.
 _GAIN_DOUBTED = const(1700)
 _BIAS_BELIEVED = const(1.3)
-_ODD_HIGH = const(0.33)  # sigmas: the other cathodes that a preset may meet all lie higher
-_ODD_LOW = const(1.1)  # sigmas
-_MOST_BELIEVED = const(0.1)  # in one window
+_ODD_BIAS = const(0.33)  # sigmas either way: LCO lies above a generic curve, and NCA below it
 _BIAS_SETTLES = const(0.1)  # for each variance of bias: this keeps the push from running away
 
 
-def measure(belief: "Belief", PH: list, S: "Array", error: "Array", used: "Array", shares: dict) -> list:
+def spread(belief: "Belief", H: dict) -> "Slices":
+    """Return P H'."""
+    PH = []
+    for k, row in enumerate(belief.P):
+        PH.append(times(H, row))
+        if k % _ROWS == _ROWS - 1:
+            yield
+    return PH
+
+
+def measure(belief: "Belief", PH: list, S: "Array", error: "Array", used: "Array", shares: dict) -> "Slices":
     """Update P for the cells where `used` is 1.0, and return the step of each state.
 
     The states in `shares` take only those shares of their steps. They stay as unsure as that leaves them
@@ -40,21 +48,25 @@ def measure(belief: "Belief", PH: list, S: "Array", error: "Array", used: "Array
                 entry *= 1.0 - forgone[j] * forgone[k]
             entry += P[j][k]
             P[j][k] = P[k][j] = entry
+        if j % _ROWS == _ROWS - 1:
+            yield
     return [gain * (error * shares[k] if k in shares else error) for k, gain in enumerate(K)]
 
 
 def skew(belief: "Belief", step: list, passed: "Array", rough: float) -> None:
     """Add to `step` what the priors of DRAIN and BIAS ask, for the SOC that has `passed`."""
     drain = belief.x[DRAIN] + step[DRAIN]
-    if np.min(drain) < LEAST_DRAIN:
+    if np.max(belief.least_drain - drain) > 0:
         pull = np.minimum(passed * _GAIN_DOUBTED, 1.0 / belief.variance(DRAIN))
-        _drag(step, belief.P[DRAIN], np.maximum(LEAST_DRAIN - drain, 0.0) * pull)
+        _drag(step, belief.P[DRAIN], np.maximum(belief.least_drain - drain, 0.0) * pull)
     bias = belief.x[BIAS] + step[BIAS]
-    if np.max(bias) > _ODD_HIGH or np.min(bias) < -_ODD_LOW:
-        push = np.minimum(passed * (_BIAS_BELIEVED * rough), _MOST_BELIEVED) / (
-            square(bias) * _BIAS_SETTLES + 1.0
+    odd = bias - np.clip(bias, -_ODD_BIAS, _ODD_BIAS)
+    if np.max(abs(odd)):
+        _drag(
+            step,
+            belief.P[BIAS],
+            odd * passed * (_BIAS_BELIEVED * rough) / (square(bias) * _BIAS_SETTLES + 1.0),
         )
-        _drag(step, belief.P[BIAS], (bias - np.clip(bias, -_ODD_LOW, _ODD_HIGH)) * push)
 
 
 def move(belief: "Belief", bounds: tuple, step: list, telling: "Array") -> None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ubms.estimators.interfaces import Estimate
     from ubms.frame import Frame
 
-_MOST_C = const(5)  # a voltage that implies more is likelier wrong itself
+_MOST_C = const(5)  # if the voltage implies more, it is likelier the SOC that is wrong
 _SLOPE_V = const(10)  # for each unit of SOC: keeps a long frame from overshooting on a steep OCV
 _MOST_BIAS_V = const(0.025)  # hysteresis and the like; more means that the current was wrong already
 _AGREES_V = const(0.008)  # between the two currents, as a voltage
@@ -60,7 +60,6 @@ def follow(
     else:
         alive, memory_s = abs(frame.current_a - read_a) * ohm > _ALIVE_V, _AGREES_S
     apart_v = off_v + (apart_v - off_v) * exp(-frame.dt_s / memory_s)
-    if alive or apart_v < _AGREES_V:
+    if alive or apart_v < _AGREES_V or abs(implied_a) > _MOST_C * cell.capacity_ah:
         return None, current_a
-    believable = abs(implied_a) < _MOST_C * cell.capacity_ah
-    return StandIn(warning, read_a, bias_v, apart_v), implied_a if believable else 0.0
+    return StandIn(warning, read_a, bias_v, apart_v), implied_a

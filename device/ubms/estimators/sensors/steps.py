@@ -11,6 +11,12 @@ if TYPE_CHECKING:
     from ubms.frame import Frame
     from ubms.numeric import Array
 
+PATIENCE_S = const(5)  # a BMS may read its current and its cells seconds apart
+WORTH_V = const(0.04)  # about 1C: a smaller blip may be only readings that are out of step
+BACK = const(0.3)  # of a step, within which it counts as gone
+FLOWING_C = const(0.03)  # well above any offset of the sensor
+SAME_V = const(2e-5)  # the mean of equal readings differs by its rounding
+
 _FLOOR_V = const(0.006)  # range switching and the like, which is not noise
 _GRAINS = const(7)  # of the median change between readings: five sigmas of a normal noise
 _MOST_ANSWER = const(4)  # times the expected step of the voltage
@@ -39,6 +45,21 @@ def start(frame: "Frame", ohm: float) -> Steps:
     return Steps(frame.cell_v, frame.current_a, frame.valid, frame.dt_s, recent_v)
 
 
+def noise_v(trends: "Trends") -> float:
+    return _FLOOR_V + _GRAINS * trends.grain_v
+
+
+def allowed_v(
+    state: Steps, frame: "Frame", trends: "Trends", capacity_ah: float, late_v: float = 0.0
+) -> float:
+    """Return the most that a cell's voltage may have moved in this frame."""
+    if frame.gap_s or frame.dt_s > _PACES * state.dt_s + 1:
+        return np.inf
+    answer_v = _MOST_ANSWER * (abs(frame.current_a - state.current_a) * trends.most_ohm + late_v)
+    load_v = (answer_v + _AFTERMATH * state.recent_v) * (_HIDDEN if frame.dt_s > _AFTERMATH_S else 1)
+    return load_v + noise_v(trends) + abs(frame.current_a) * frame.dt_s * (_SLOPE_V / 3600) / capacity_ah
+
+
 def follow(
     state: Steps, frame: "Frame", trends: "Trends", capacity_ah: float, late_v: float, early_v: float
 ) -> tuple:
@@ -47,31 +68,29 @@ def follow(
     That is 0, or the most that a voltage which jumped was allowed, or minus the least that a voltage which
     stayed should have moved. `late_v` and `early_v` are steps that either reading may still be answering.
     """
-    from_v, from_a, valid, pace_s, recent_v = state
+    from_v, from_a, valid, _, recent_v = state
     dt_s, current_a = frame.dt_s, frame.current_a
     step_v = frame.cell_v - from_v
     valid = both(valid, frame.valid)
     if valid is not None:
         step_v *= valid
-    if frame.gap_s or dt_s > _PACES * pace_s + 1 or (valid is not None and not np.max(valid)):
+    most = allowed_v(state, frame, trends, capacity_ah, late_v)
+    if most == np.inf or (valid is not None and not np.max(valid)):
         return start(frame, trends.most_ohm), 0.0
-    moved_v, step_a = np.max(abs(step_v)), abs(current_a - from_a)
+    size_v = abs(step_v)
+    moved_v, step_a = np.max(size_v), abs(current_a - from_a)
     least_v, most_v = step_a * trends.least_ohm, step_a * trends.most_ohm
-    noise_v = _FLOOR_V + _GRAINS * trends.grain_v
-    odd = 0.0
-    if moved_v > noise_v:
-        odd = (_MOST_ANSWER * (most_v + late_v) + _AFTERMATH * recent_v) * (
-            _HIDDEN if dt_s > _AFTERMATH_S else 1
-        )
-        odd += noise_v + abs(current_a) * dt_s * (_SLOPE_V / 3600) / capacity_ah
-        odd *= moved_v > odd
+    odd = most if moved_v > most else 0.0
     if (
-        least_v > max(noise_v, _AFTERMATH * max(recent_v, early_v))
+        least_v > max(noise_v(trends), _AFTERMATH * max(recent_v, early_v))
         and moved_v < _LEAST_ANSWER * least_v
         and not _TAPER * from_a * from_a < current_a * from_a < from_a * from_a
     ):
         odd = -least_v
-    recent_v = max(recent_v * max(1 - dt_s / _AFTERMATH_S, _AFTERMATH_KEPT), moved_v, most_v)
+    elif not (current_a or odd) and least_v > 2 * max(trends.grain_v, abs(np.mean(step_v))):
+        odd = -least_v  # a failed reading often gives a plain zero, so that needs less evidence
+    shared_v = min(moved_v, 2 * np.min(size_v))  # what one cell does alone excuses no later step
+    recent_v = max(recent_v * max(1 - dt_s / _AFTERMATH_S, _AFTERMATH_KEPT), shared_v, most_v)
     kept = max(1 - dt_s, 0.0)
     return Steps(
         frame.cell_v - step_v * kept, current_a + (from_a - current_a) * kept, frame.valid, dt_s, recent_v

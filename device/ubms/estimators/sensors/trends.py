@@ -6,7 +6,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import BRANCHES, R0
-from ubms.estimators.sensors.steps import both
+from ubms.estimators.sensors.steps import FLOWING_C, SAME_V, both
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ STILL = const(2)  # a cell's reading has not changed though it should have
 ASTRAY = const(4)  # under a steady current, the voltage has gone the wrong way
 
 _CHECK_S = const(1.95)
-_SAME_V = const(2e-5)  # the mean of equal readings differs by its rounding
 _FIRST_GRAIN_V = const(0.003)  # a cheap converter's noise
 _GRAIN_STEP = const(1.08)  # up or down for each change, which settles on their median
 _UNSEEN = const(0.3)  # how far a cell's resistance may be below its file's, until steps show it
@@ -30,10 +29,10 @@ _STEP_V = const(0.003)  # a step that should move the voltage by less tells noth
 _STEP_GRAINS = const(3)  # nor one within so many of the sensor's usual changes
 _MISSED = const(2)  # times such a step, that a reading must have missed to be frozen
 _STEEPEST_V = const(1.2)  # for each unit of SOC: where the OCV is steeper, the cell may not be there yet
+_KNEE_V = const(25)  # likewise, at the ends of LFP
 _FLAT_V = const(0.1)  # of that slope, which a warming cell may cancel
 _NEAR_SOC = const(0.1)  # the flatter side within this counts, as LFP's steps may lie elsewhere
 _TAPERED = const(0.97)  # of a charge's recent current: below it, the charger may be holding the voltage
-_FLOWING_C = const(0.03)  # well above any offset of the sensor; with a tenth of it, a steady current's range
 _REST_C = const(0.005)  # a smaller current has no direction
 _SETTLE_S = const(600)  # after a change of load, the cells polarise and warm for this long
 _ASTRAY_V = const(0.02)
@@ -70,28 +69,14 @@ def follow(state: Trends, cell: "Cell", frame: "Frame", soc: "Array", sign: int)
     span_s = state.span_s + frame.dt_s
     if span_s < _CHECK_S and not frame.gap_s:
         return Trends(span_s, *state[1:])
-    (
-        _,
-        last,
-        _,
-        _,
-        _,
-        grain_v,
-        gain,
-        before_v,
-        _,
-        unproven_as,
-        still,
-        missed_v,
-        steady_a,
-        steady_s,
-        steady_v,
-    ) = state
+    last, before_v, grain_v, gain = state.frame, state.drop_v, state.grain_v, state.gain
+    unproven_as, still, missed_v = state.unproven_as, state.still, state.missed_v
+    steady_a, steady_s, steady_v = state.steady_a, state.steady_s, state.steady_v
     ohm, _ = ohms(cell, frame, soc)
     current_a, odd = frame.current_a * sign, 0
     current_c, drop_v = current_a / cell.capacity_ah, (current_a - last.current_a * sign) * ohm
     change_v, valid = last.cell_v - frame.cell_v, both(last.valid, frame.valid)
-    same = both((abs(change_v) < _SAME_V) * 1.0, valid)
+    same = both((abs(change_v) < SAME_V) * 1.0, valid)
     change_v = both(change_v, valid)
     moved = np.sum(both(1.0 - same, valid))
     if moved > 0.5 and abs(drop_v) < grain_v:
@@ -106,7 +91,8 @@ def follow(state: Trends, cell: "Cell", frame: "Frame", soc: "Array", sign: int)
             gain = gain or 1
             gain, unproven_as = min(gain * min(answer / gain, 3) ** _LEARN, _WIDEST), 0.0
         elif answer < -_UNSEEN * least and abs(before_v) < abs(drop_v) / 2:  # else it may answer the last
-            odd = CONTRARY
+            # On a knee, the charge that has passed moves the voltage further than a small step does.
+            odd = CONTRARY * (not 0 < seen_v * current_c < _KNEE_V * current_c**2 * span_s / 3600)
 
     # The run of unchanged readings lasts until each cell in it has changed.
     still = both(same, still)
@@ -115,8 +101,8 @@ def follow(state: Trends, cell: "Cell", frame: "Frame", soc: "Array", sign: int)
     else:
         if max(current_a, last.current_a * sign) >= 0:  # a charger may hold the voltage as its current falls
             missed_v += drop_v * least
-        if current_c > _FLOWING_C or (
-            current_c < -_FLOWING_C and current_a < steady_a * _TAPERED and steady_s > -_SETTLE_S / 2
+        if current_c > FLOWING_C or (
+            current_c < -FLOWING_C and current_a < steady_a * _TAPERED and steady_s > -_SETTLE_S / 2
         ):
             below_v, at_v, above_v = cell.ocv(np.array([-_NEAR_SOC, 0.0, _NEAR_SOC]) + soc[0])
             slope_v = min(min(at_v - below_v, above_v - at_v) / _NEAR_SOC, _STEEPEST_V)
@@ -124,7 +110,7 @@ def follow(state: Trends, cell: "Cell", frame: "Frame", soc: "Array", sign: int)
         if abs(missed_v) > _MISSED * step_v:
             odd, missed_v = odd | STILL, float("inf")
 
-    if frame.gap_s or abs(current_a - steady_a) > _FLOWING_C * cell.capacity_ah + abs(steady_a) / 10:
+    if frame.gap_s or abs(current_a - steady_a) > FLOWING_C * cell.capacity_ah + abs(steady_a) / 10:
         steady_a, steady_s = current_a, -_SETTLE_S
     elif valid is None:
         steady_a += (current_a - steady_a) * min(span_s / _SETTLE_S, 1)

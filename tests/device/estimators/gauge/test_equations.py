@@ -41,9 +41,9 @@ def test_a_prediction_is_f_p_f(belief):
 @pytest.mark.parametrize("share", [1.0, 0.3])
 def test_an_update_is_josephs_for_the_gain_that_it_uses(belief, share):
     before, H, R, error = matrix(belief), np.linspace(-1, 1, 9), 0.5, 0.2
-    PH = [times(dict(enumerate(H.tolist())), row) for row in belief.P]
+    PH = finish(update.spread(belief, dict(enumerate(H.tolist()))))
     S = times(dict(enumerate(H.tolist())), PH) + R
-    step = update.measure(belief, PH, S, device_np.full(1, error), 1.0, {DRAIN: share, OFFSET: share})
+    step = finish(update.measure(belief, PH, S, device_np.full(1, error), 1.0, {DRAIN: share, OFFSET: share}))
     K = before @ H / (H @ before @ H + R)
     K[[DRAIN, OFFSET]] *= share
     left = np.eye(9) - np.outer(K, H)

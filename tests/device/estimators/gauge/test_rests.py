@@ -40,6 +40,13 @@ def test_neither_a_short_stop_nor_a_reading_with_no_load_before_it_is_a_rest(cas
     assert sigma > 0.8 * OFFSET_SIGMA
 
 
+def test_a_sun_and_a_load_that_cancel_for_a_while_are_no_rest():
+    pack = BareGauge(fitted_cell("lfp", 10), Plant("lfp", 10, 0.6)).run([0.2] * 30, 20)
+    pack.run(np.repeat([0.04, -0.013, -0.009, 0.004, 0.012, -0.003], 10), 5)
+    pack.run([-0.003] * 10, 5)
+    assert pack.state.belief.variance(OFFSET)[0] ** 0.5 > 0.7 * OFFSET_SIGMA
+
+
 def test_the_first_minute_after_a_start_in_mid_use_settles_nothing():
     """The load before the start still shows in the voltage, and is unknown."""
     cell, plant = fitted_cell("lfp", 10), Plant("lfp", 10, 0.85)
