@@ -24,7 +24,7 @@ def replayed(cell, soc, scale, spoil=None):
     replay = Replay(cell, len(soc), soc=0.3)
     for second, (current_a, cell_v, truth) in enumerate(pulsed(cell, soc, scale, 240)):
         volts = cell_v.tolist()
-        if spoil is not None and second % 3 == 0:
+        if spoil is not None and second % 3 == 0 and second > 10:  # the cells start together
             volts[1] = spoil
         replay.row(1.0, current_a, volts, 25.0)
         error = abs(replay.state.soc - truth)

@@ -60,6 +60,12 @@ def test_a_change_is_advised_only_if_it_helps_cells_that_did_not_choose_it(helpe
     assert advice in list(constants.verdict(chosen, list(losses)))[-1]
 
 
+def test_a_constant_whose_removal_moves_nothing_is_named():
+    losses = np.full(len(constants.CANDIDATES), 1.1)
+    losses[[0, 1, 3]] = 1.0
+    assert constants.idle([losses]).endswith("without: _SIDE_FADES")
+
+
 def test_a_generic_preset_is_the_mean_of_its_cells_and_as_wide_as_they_differ():
     one = cell_file.read("lg_18650hg2")
     other = cell_file.rescale(one, one["capacity_ah"] / 4) | {"capacity_ah": one["capacity_ah"]}

@@ -57,7 +57,9 @@ def _do(what: str, library: Library, out: Path, jobs: int | None) -> list[str]:
         for result in pool.map(measure, chosen):
             found.append(result)
             advance(1)
-    return list(tables(chosen, found) if what == "tables" else constants.verdict(chosen, found))
+    if what == "tables":
+        return list(tables(chosen, found))
+    return [*constants.verdict(chosen, found), constants.idle(found)]
 
 
 if __name__ == "__main__":

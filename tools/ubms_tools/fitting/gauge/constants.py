@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 import numpy as np
+from ubms.estimators import gauge
 from ubms.estimators.gauge import model, predict, trust, update
 from ulab import numpy as device_np
 
@@ -18,13 +19,15 @@ from ubms_tools.fitting.gauge.runs import KINDS, Run, score
 # Those that a drive can tell about. The others govern weeks, or faults, and the simulated tests hold them.
 TUNED = {
     predict: "_SIDE_FADES _SIDE_VARIANCE _BIAS_A_CYCLE _BIAS_DISTRUSTED _LAG_OF_MISFIT",
-    model: "_REACH _BEND_SHARE _HALF_SHARE _POINTING _DROP_SHARE _BIAS_OF_FILE _BIAS_A_KELVIN "
-    "_BIAS_OF_HYSTERESIS _BIAS_OF_FALL _NOISE_V _NOISE_OF_FAST _NOISE_OF_SLOW _NOISE_OF_BEND "
-    "_NOISE_OF_EXCESS _ERROR_LASTS_S",
-    trust: "_WRONG_OF_EXCESS _WRONG_OF_GAIN _DISTRUSTED_SOC",
-    update: "_GAIN_DOUBTED _BIAS_BELIEVED",
+    model: "_REACH _REACH_OF_BLUR _BEND_SHARE _DROP_SHARE _BIAS_OF_FILE _BIAS_A_KELVIN _BIAS_OF_HYSTERESIS "
+    "_BIAS_OF_FALL _NOISE_V _NOISE_OF_FAST _NOISE_OF_SLOW _NOISE_OF_EXCESS _ERROR_LASTS_S",
+    trust: "_MOST_EXCESS _WRONG_SIGMAS _WRONG_OF_GAIN _DRAIN_SHOWS_C DISTRUSTED _BLUR_DEPTH",
+    update: "_GAIN_DOUBTED _BIAS_BELIEVED _BIAS_SETTLES",
+    gauge: "_SETTLES_S _FIRST_DOUBT",
 }
-FACTORS = (0.6, 1.6)
+WITHOUT = 0.01  # all but removes what a constant scales
+FACTORS = (0.6, 1.6, WITHOUT)
+IDLE = 0.001  # of the loss: a rule that moves it by less must be held by a test, or go
 NAMES = [(module, name) for module, names in TUNED.items() for name in names.split()]
 CANDIDATES = [None, *((module, name, factor) for module, name in NAMES for factor in FACTORS)]
 MOST_FRAMES = 1200  # of a run: the slow logs would take most of the time, and tell no more
@@ -37,6 +40,7 @@ SIGMA_COST, SURPRISE_COST = 0.2, 3.0  # a wide band costs a little, and a wrong 
 def candidates() -> Iterator[int]:
     """Give each column of the gauge its candidate, and yield how many there are. The first is today's."""
     with ExitStack() as stack:
+        stack.enter_context(mock.patch.object(gauge, "exp", device_np.exp))
         for module, name in NAMES:
             factors = [one[2] if one and one[:2] == (module, name) else 1.0 for one in CANDIDATES]
             stack.enter_context(
@@ -72,6 +76,17 @@ def verdict(runs: list[Run], found: list[np.ndarray]) -> Iterator[str]:
         yield f"Take {_words(int(np.argmin(mean(labels == labels))))}, test it, and run this again."
     else:
         yield "That is no gain of 1 %: keep the constants."
+
+
+def idle(found: list[np.ndarray]) -> str:
+    """Return a line that names the constants whose removal changes nothing."""
+    loss = np.mean(found, axis=0)
+    names = [
+        one[1]
+        for one, own in zip(CANDIDATES, loss, strict=True)
+        if one and one[2] == WITHOUT and abs(own / loss[0] - 1) < IDLE
+    ]
+    return "These logs do as well without: " + (", ".join(names) or "none")
 
 
 def _words(index: int) -> str:
