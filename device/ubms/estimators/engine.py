@@ -10,6 +10,7 @@ from ubms.estimators.gauge.start import find
 from ubms.estimators.observer import sliced
 from ubms.estimators.sensors.steps import FLOWING_C, PATIENCE_S, both
 from ubms.estimators.sensors.warnings import GAP
+from ubms.frame import Frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from ubms.cell import Cell
     from ubms.estimators.gauge.start import Found
     from ubms.estimators.interfaces import Estimator
-    from ubms.frame import Frame
     from ubms.numeric import Array, Slices
 
 _STILL_V = const(
@@ -59,6 +59,18 @@ class State:
     @property
     def soc_sigma(self) -> "Array":
         return self.gauge.soc_sigma
+
+    @property
+    def compared(self) -> "Frame":
+        """As `screened`, but with each cell that lastingly reads apart from the others as it was read."""
+        case, frame = self.sensors.case, self.screened
+        if not (case and case.apart and np.max(frame.valid)):
+            return frame
+        held = case.apart.held
+        cell_v, valid = frame.cell_v + case.apart.own_v * held, frame.valid + held
+        return Frame(
+            frame.dt_s, frame.current_a, cell_v, frame.temperature_c, valid, frame.gap_s, frame.bleed_a
+        )
 
     @property
     def warnings(self) -> int:

@@ -70,7 +70,7 @@ class FindingsObserver(Observer):
         return Own(0.0, 0.0, 0.0, Watch(sums, None, windows.EMPTY, off_s is not None, learned))
 
     def step(self, own: Own, now: "State") -> "Own | Slices":
-        frame, watch = now.screened, own.watch
+        frame, watch = now.compared, own.watch
         elapsed_s, dt_s = own.elapsed_s + now.frame.dt_s + now.frame.gap_s, own.dt_s + frame.dt_s
         drawn_as = own.drawn_as + frame.current_a * frame.dt_s
         if dt_s < _LOOK_S:

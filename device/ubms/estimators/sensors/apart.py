@@ -23,7 +23,8 @@ _HELD_S = const(600)  # for a step that neither the load nor an end of the curve
 
 # Arrays across the cells. own_v is how far each is from where it should be, or 0, and place_v where it has
 # mostly been. progress rises while it is there and falls while it is not: at 1, it is believed there.
-Apart = namedtuple("Apart", "own_v place_v progress")
+# held is 1.0 for each that is there again, and so is more than a glitch.
+Apart = namedtuple("Apart", "own_v place_v progress held")
 # settled_v has the steps that are now believed.
 Verdict = namedtuple("Verdict", "apart settled_v glitch")
 
@@ -33,7 +34,7 @@ def judge(
 ) -> Verdict:
     """`allowed_v` is the most that a cell may have moved since `before`. If `calm`, none glitched lately."""
     valid, step_v = both(before.valid, frame.valid), frame.cell_v - before.cell_v
-    last_v, place_v, progress = apart or (0.0, 0.0, 0.0)
+    last_v, place_v, progress, _ = apart or (0.0, 0.0, 0.0, 0.0)
     was = (abs(last_v) > 0.0) * 1.0
     # The cell that moved least speaks for the pack, and one that is apart only if no other can.
     size_v = abs(step_v) + was * min(allowed_v, 1.0) + (0.0 if valid is None else 1.0 - valid)
@@ -61,7 +62,9 @@ def judge(
     anew = odd * (1.0 - held) * (more >= progress)
     progress = np.clip(progress + more * (2.0 * (held + anew) - 1.0), 0.0, 0.5 if wire else 1.0)
     going_on = ((progress < 1.0) & (progress > 0.0)) * 1.0
-    apart = Apart(own_v * (progress < 1.0), where(anew, own_v, place_v) * going_on, progress * going_on)
+    apart = Apart(
+        own_v * (progress < 1.0), where(anew, own_v, place_v) * going_on, progress * going_on, held * going_on
+    )
     return Verdict(apart if np.max(going_on + odd) else None, own_v * (progress >= 1.0), glitch)
 
 

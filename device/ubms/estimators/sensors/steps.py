@@ -87,8 +87,11 @@ def follow(
         and not _TAPER * from_a * from_a < current_a * from_a < from_a * from_a
     ):
         odd = -least_v
-    elif not (current_a or odd) and least_v > 2 * max(trends.grain_v, abs(np.mean(step_v))):
-        odd = -least_v  # a failed reading often gives a plain zero, so that needs less evidence
+    elif from_a and not (
+        current_a or odd
+    ):  # a failed reading often gives a plain zero: that needs less proof
+        mean_v = np.sum(step_v) / (len(step_v) if valid is None else np.sum(valid))
+        odd = -least_v if least_v > 2 * max(trends.grain_v, abs(mean_v)) else 0.0
     shared_v = min(moved_v, 2 * np.min(size_v))  # what one cell does alone excuses no later step
     recent_v = max(recent_v * max(1 - dt_s / _AFTERMATH_S, _AFTERMATH_KEPT), shared_v, most_v)
     kept = max(1 - dt_s, 0.0)

@@ -82,7 +82,7 @@ def test_a_damaged_state_is_refused():
 def test_a_board_shows_a_bad_cell_opens_no_output_and_remembers_it(tmp_path):
     with installed(tmp_path, wired()) as bms:
         bms.board.load("ubms.estimators.findings.wires").LASTING = 1  # so that a minute of ticks is enough
-        status = bms.run(1)
+        status = bms.run(6)  # by which the start stands
         assert status["findings"] == []
         volts = [cell["voltage_v"] for cell in status["cells"]]
         bms.pack.shown_v = {1: volts[1] + 0.2, 2: volts[2] - 0.2}

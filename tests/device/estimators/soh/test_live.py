@@ -144,7 +144,8 @@ def test_the_result_feeds_the_capacity_used_for_soc(model):
     errors = []
     for soh_model in (None, model):
         replay = Replay(cell, 1, soh_model=soh_model)
-        for frame in frames_of(ageing.charge(0.75, 0.3, dt_s=20)):
+        frames = frames_of(ageing.charge(0.75, 0.3, dt_s=20))
+        for frame in frames + frames[-3:]:  # a zero that the voltage does not follow is doubted at first
             row = replay.row(frame.dt_s, frame.current_a, frame.cell_v.tolist(), 25.0)
         errors.append(abs(row[replay.columns.index("soh")] - 0.75))
     assert errors[1] < min(0.03, errors[0])
