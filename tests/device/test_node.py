@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from support.paths import GOLDEN
-from support.plant import Plant, _laboratory_document
+from support.plant import Plant, laboratory_document
 from support.solar import SLEEP_S, week
 from ubms.errors import ConfigError
 from ubms.node import Node
@@ -29,7 +29,7 @@ def own(tmp_path):
     """Return the path of the plant's own cell file."""
 
     def write(chemistry):
-        (path := tmp_path / "cell.json").write_text(json.dumps(_laboratory_document(chemistry)))
+        (path := tmp_path / "cell.json").write_text(json.dumps(laboratory_document(chemistry)))
         return str(path)
 
     return write
@@ -136,7 +136,7 @@ def test_a_cell_file_that_has_changed_is_checked_again(own):
     path = own("nmc")
     state = Node(path).state()
     with open(path, "w") as file:
-        json.dump(_laboratory_document("nmc") | {"v_min": 9}, file)
+        json.dump(laboratory_document("nmc") | {"v_min": 9}, file)
     with pytest.raises(ConfigError, match="v_min"):
         Node(path, state=state)
 

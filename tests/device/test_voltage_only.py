@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import ubms
 import ubms_tools
-from support.plant import Plant, _laboratory_document, drive
+from support.plant import Plant, drive, laboratory_document
 from support.small_pack import CONFIG, wired_board
 from ubms.errors import ConfigError
 from ubms_tools.cli import main
@@ -15,7 +15,7 @@ AH = 10
 
 
 def gauge_of(chemistry="nmc", **options):
-    return ubms.Estimator(_laboratory_document(chemistry), **{"voltage_only": True} | options)
+    return ubms.Estimator(laboratory_document(chemistry), **{"voltage_only": True} | options)
 
 
 def run(gauge, plant, c_rates, dt_s, sensor=lambda current_a: None):
@@ -58,7 +58,7 @@ def test_sigma_covers_an_old_cell_and_a_start_under_load():
 def test_lfp_is_unknown_on_its_plateau_and_known_near_empty():
     gauge, plant = gauge_of("lfp"), Plant("lfp", AH, 0.55)
     run(gauge, plant, [0.02] * 10, 900)
-    assert gauge.status()["soc_sigma"] > 0.1 and gauge._feed.state.warnings == 256
+    assert gauge.status()["soc_sigma"] > 0.1 and gauge.status()["warnings"] == ["flat_voltage"]
     error, sigma, _ = run(gauge, plant, [0.02] * 93, 900)
     assert abs(error[-1]) < 0.03 and sigma[-1] < 0.04 and not gauge._feed.state.warnings
 

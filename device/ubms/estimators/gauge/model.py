@@ -48,7 +48,7 @@ _NOISE_OF_SLOW = const(0.6)
 _NOISE_OF_EXCESS = const(1.6)
 _ERROR_LASTS_S = const(14)  # so closer checks tell no more
 _LONGEST_MEAN_S = const(30)  # a longer window is one slow sample, and no better
-_OVERCHARGE_V = const(0.1)  # further past v_max, the cell file is of another cell
+OVERCHARGE_V = const(0.1)  # further past v_max, the cell file is of another cell
 
 # The means of a window, and the cell file at its temperature.
 #   current_c         None within the dead band         valid   1.0, or that for each cell which was read
@@ -136,7 +136,7 @@ class Model:
         if np.max(ocv_v + left_v) > cell.ocv_v[-1]:
             # A charger lifts a full cell above the top of its curve, which says that it is full and no more.
             over_v = np.maximum(ocv_v + left_v - cell.ocv_v[-1], 0.0) * (
-                now.cell_v < cell.v_max + _OVERCHARGE_V
+                now.cell_v < cell.v_max + OVERCHARGE_V
             )
             error_v, left_v = error_v - over_v, left_v - over_v
         H[SOC] = slope - drop_slope * _DROP_SHARE

@@ -20,7 +20,7 @@ from ubms.estimators.gauge.belief import (
     UNKNOWN_SOC,
     Belief,
 )
-from ubms.estimators.gauge.model import DRAIN_SIGMA, unlearned
+from ubms.estimators.gauge.model import DRAIN_SIGMA, OVERCHARGE_V, unlearned
 from ubms.numeric import square
 
 TYPE_CHECKING = False
@@ -120,7 +120,7 @@ def _likelihood(cell: "Cell", frame: "Frame", table: "Array", soc: "Array", save
     )
     rest_v, drop_v, unsure = rest_v.reshape(upright), drop_v.reshape(upright), unsure.reshape(upright)
     scale, _ = saving.row(saved, FAST) or (1.0, None)
-    error_v = drop_v * scale - rest_v + frame.cell_v
+    error_v = drop_v * scale - rest_v + np.minimum(frame.cell_v, cell.v_max + OVERCHARGE_V)
 
     # A resistance errs by a factor: it may be three times the file's, but never less than nothing.
     drop_error = unlearned(cell, 0.0, frame.temperature_c)[FAST]
