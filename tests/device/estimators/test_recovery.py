@@ -119,6 +119,13 @@ def test_a_reset_on_the_way_down_does_not_lose_that_measurement():
     assert new.empty(0.6, 3.1).status["soh"] == pytest.approx(1.7, rel=0.08)
 
 
+def test_a_charge_that_nobody_saw_is_no_gain_of_capacity():
+    pack = Owner("nmc", 0.999).run(0, 300).run(0.9, 3700, 30)
+    pack.plant.soc[:] = 0.99
+    pack.gauge.update(2, 0.9 * RATED_AH, None)
+    assert pack.empty(0.9, 3.1).status["soh"] == pytest.approx(1, abs=0.08)
+
+
 def test_a_parallel_pack_that_drops_out_for_a_day_is_counted_again_afterwards():
     pack = Owner("lfp", 0.999).run(0, 300)
     for health in (1, 0.5, 1, 1):

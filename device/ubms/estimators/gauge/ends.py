@@ -39,7 +39,7 @@ _DROP_FEARED = const(1.5)  # times the model's
 
 LEAST_DRAIN = const(0.99)  # cells lose capacity: one that seems to have gained has more likely another curve
 _TOP_SOC = const(0.97)  # a cell that rests or charges above this counts as full
-_CAPACITY_SIGMA = const(0.02)  # of a capacity between the ends, beyond what the count and the knee add
+_CAPACITY_SIGMA = const(0.03)  # of a capacity between the ends, beyond what the count and the knee add
 
 _REST_C = const(0.045)  # a larger reading is no offset
 _STEADY_C = const(0.004)  # within which the reading must have stayed

@@ -82,6 +82,7 @@ def relocate(belief: "Belief", cell: "Cell", now: "Conditions", reading: "Readin
     lost = (against > _LOST_VS) * 1.0
     belief.against = against * (1.0 - lost)
     belief.widen(lost)
+    belief.drawn_sigma = np.maximum(belief.drawn_sigma, lost)  # such a count tells nothing of capacity
     belief.x[SOC] = soc + move * lost
     return lost
 
