@@ -183,5 +183,5 @@ def test_a_replay_follows_the_voltage_where_its_log_loses_the_current(every_s):
     plant, time_s = Plant("nmc", AH, 0.9), 60.0 * np.arange(121)
     volts = [plant.step(0.3 * AH * bool(t), 60)[0] for t in time_s]
     current_a = np.where(time_s <= 1200, 0.3 * AH * (time_s > 0), np.nan)
-    columns = ubms_tools.estimate(time_s, current_a, volts, _laboratory_document("nmc"), every_s=every_s)
+    columns = ubms_tools.estimate(time_s, current_a, volts, laboratory_document("nmc"), every_s=every_s)
     assert columns["soc"][-1] == pytest.approx(plant.soc[0], abs=0.04)
