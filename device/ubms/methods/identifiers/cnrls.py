@@ -5,8 +5,9 @@ from collections import namedtuple
 from ulab import numpy as np
 
 from ubms.methods.identifiers import covariance, overpotential
-from ubms.methods.identifiers.identifier import choose, choose_each
+from ubms.methods.identifiers.identifier import where_each
 from ubms.methods.identifiers.recursion import Fit, Recursive
+from ubms.numeric import where
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class Cnrls(Recursive):
         guard = fit.memory
         theta, *matrices = guard.stored
         stored = (theta, covariance.variances(Fit(theta, matrices[: len(theta)], None, None)))
-        theta, variances = choose_each(guard.has_stored, stored, (fit.theta, covariance.variances(fit)))
+        theta, variances = where_each(guard.has_stored, stored, (fit.theta, covariance.variances(fit)))
         return list(theta) + list(variances) + [fit.error, guard.condition, guard.has_stored]
 
     def unpacked(self, rows: "Array", size: int) -> Fit:
@@ -43,8 +44,8 @@ class Cnrls(Recursive):
     def forgetting(self, fit: Fit) -> "Array":
         """Return each cell's next factor: above 1 after a restore, then as far below, then the usual one."""
         usual, remembering = self.options["forgetting"], self.options["remembering"]
-        return choose(
-            fit.memory.restored, remembering, choose(fit.memory.recovering, usual / remembering, usual)
+        return where(
+            fit.memory.restored, remembering, where(fit.memory.recovering, usual / remembering, usual)
         )
 
     def found(self, state: "Identified") -> list:
@@ -52,7 +53,7 @@ class Cnrls(Recursive):
 
     def absorb(self, fit: Fit, regressors: "Array", target: "Array", weight: "Array") -> "Slices":
         options, guard = self.options, fit.memory
-        forgetting = choose(weight, self.forgetting(fit), 1.0)
+        forgetting = where(weight, self.forgetting(fit), 1.0)
         theta, spread, error, _ = yield from self.update(
             fit, regressors, target, forgetting, options["covariance"]
         )
@@ -68,8 +69,8 @@ class Cnrls(Recursive):
         )
         restore = weight * guard.has_stored * (condition > options["condition_restore"])
         live = (theta,) + spread + information
-        stored = choose_each(store, live, guard.stored)
-        live = choose_each(restore, stored, live)
+        stored = where_each(store, live, guard.stored)
+        live = where_each(restore, stored, live)
         size = len(spread)
         guard = Guard(
             live[1 + size :], condition, stored, np.maximum(guard.has_stored, store), restore, guard.restored

@@ -3,8 +3,8 @@
 from ulab import numpy as np
 
 from ubms.methods.identifiers import differenced, ud
-from ubms.methods.identifiers.identifier import choose
 from ubms.methods.identifiers.recursion import Fit, Recursive, inner
+from ubms.numeric import where
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,5 +30,5 @@ class Fudrls(Recursive):
         theta, spread, error, _ = yield from super().absorb(fit, regressors, target, weight)
         left = (target - inner(theta, regressors)) * (self.unit_v / self.options["error_v"])
         return Fit(
-            theta, spread, error, choose(weight * (1 - self.options["averaging"]), left * left, fit.memory)
+            theta, spread, error, where(weight * (1 - self.options["averaging"]), left * left, fit.memory)
         )

@@ -17,7 +17,7 @@ from ulab import numpy as np
 
 from ubms.frame import ROOM_C, Rc
 from ubms.methods.identifiers.prefilter import Block, Prefilter
-from ubms.numeric import stack
+from ubms.numeric import stack, where
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -165,7 +165,7 @@ class Identifier:
         c1_f = (1.0 + kept) / (1.0 - kept) * (self.sample_s / 2) / r1_ohm
         good = weight * (kept == theta[0]) * (good_r0 == r0) * (good_r1 == r1)
         good = good * (c1_f <= MAX_F_PER_AH * self.cell.capacity_ah)
-        return Rc(*choose_each(good, (good_r0 * self.unit_ohm, r1_ohm, c1_f), rc))
+        return Rc(*where_each(good, (good_r0 * self.unit_ohm, r1_ohm, c1_f), rc))
 
 
 def rows(width: int, *values: "Array") -> "Array":
@@ -176,15 +176,10 @@ def rows(width: int, *values: "Array") -> "Array":
     return result
 
 
-def choose(mask: "Array", chosen: "Array", other: "Array") -> "Array":
-    """Return `chosen` where `mask` is 1.0 and `other` where it is 0.0, exactly; ulab's `where` can crash."""
-    return chosen * mask + other * (1.0 - mask)
-
-
-def choose_each(mask: "Array", chosen: tuple, other: tuple) -> tuple:
-    """Return `choose` of each pair of arrays; while all cells agree, nothing is copied."""
+def where_each(mask: "Array", chosen: tuple, other: tuple) -> tuple:
+    """Return `where` of each pair of arrays; while all cells agree, nothing is copied."""
     if np.max(mask) == 0:
         return other
     if np.min(mask) == 1:
         return chosen
-    return tuple([choose(mask, new, old) for new, old in zip(chosen, other)])
+    return tuple([where(mask, new, old) for new, old in zip(chosen, other)])

@@ -9,8 +9,8 @@ from collections import namedtuple
 from ulab import numpy as np
 
 from ubms.methods.identifiers import differenced
-from ubms.methods.identifiers.identifier import Identifier, choose, rows
-from ubms.numeric import stack
+from ubms.methods.identifiers.identifier import Identifier, rows
+from ubms.numeric import stack, where
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Mwls(Identifier):
         older *= older
         kept = np.sum(newer, axis=0) / (np.sum(older, axis=0) + TINY)
         rest = for_newer - for_older * kept
-        return Solution(choose(weight, rows(self.cells, kept, rest[0], rest[1], rest[2]), fit.theta))
+        return Solution(where(weight, rows(self.cells, kept, rest[0], rest[1], rest[2]), fit.theta))
 
 
 def _pseudo_inverse(regressors: "Array") -> "Array | None":

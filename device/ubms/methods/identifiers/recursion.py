@@ -6,7 +6,8 @@ from collections import namedtuple
 
 from ulab import numpy as np
 
-from ubms.methods.identifiers.identifier import Identifier, choose
+from ubms.methods.identifiers.identifier import Identifier
+from ubms.numeric import where
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class Recursive(Identifier):
 
         Cells of weight 0, whose equation must be all zeros, neither learn nor forget.
         """
-        forgetting = choose(weight, self.forgetting(fit), 1.0)
+        forgetting = where(weight, self.forgetting(fit), 1.0)
         return self.update(fit, regressors, target, forgetting, self.options["covariance"])
 
     def packed(self, fit: Fit) -> list:
