@@ -16,9 +16,14 @@ if TYPE_CHECKING:
     from ubms.cell import Cell
     from ubms.numeric import Array
 
-_STEP_MS = const(100)  # the cells are advanced this often, and the load is constant in between
+_STEP_MS = const(200)  # the cells are advanced this often, and the load is constant in between
 _NOISE_SAMPLES = const(61)
 _BACK_OFFS = const(5)
+
+
+def _quantised(volts: "Array") -> "Array":
+    """Return the nearest millivolts."""
+    return np.floor(volts * 1000.0 + 0.5) / 1000.0
 
 
 class SimulatedPack(FrontEnd):
@@ -44,7 +49,7 @@ class SimulatedPack(FrontEnd):
 
         self.capacity_ah = cell.capacity_ah * (1 + 0.03 * self._spread(cells))
         self.resistance = 1 + 0.1 * self._spread(cells)
-        self.noise_mv = 0.5 + 1.5 * self._spread(cells + _NOISE_SAMPLES)  # floor then rounds
+        self.noise_v = _quantised(0.0015 * self._spread(cells + _NOISE_SAMPLES))
         rest = np.zeros(cells)
         # SOC, the rounding error of its sum, the hysteresis from -1 to 1, and the current in each RC branch.
         self.state = (soc + 0.015 * self._spread(cells), rest, rest, cell.tau_s * 0.0)
@@ -76,9 +81,7 @@ class SimulatedPack(FrontEnd):
         if self.stepped_ms is None:
             self._step(now_ms, 0.0)
         at = self.seed % _NOISE_SAMPLES
-        cell_v = np.floor(self.true_mv + self.noise_mv[at : at + self.cells])
-        cell_v /= 1000  # in place, since this is done in every tick
-        self.cell_v = cell_v
+        self.cell_v = self.quiet_v + self.noise_v[at : at + self.cells]
         elapsed_ms = (now_ms - (self.stepped_ms or 0)) & TICKS
         if elapsed_ms >= _STEP_MS:
             self._step(now_ms, min(elapsed_ms / 1000, 5))  # a sleeping host must not drain the pack
@@ -110,8 +113,7 @@ class SimulatedPack(FrontEnd):
             if np.min(cell_v) > lowest_v if load_a > 0 else np.max(cell_v) < highest_v:
                 break
             load_a /= 4
-        cell_v *= 1000
-        self.true_mv = cell_v
+        self.quiet_v = _quantised(cell_v)
 
     def demand_a(self, dt_s: float) -> float:
         """Return what the load asks for: pulses of 1 to 9 s, down to 20 % and then back up to 90 %."""

@@ -56,6 +56,8 @@ def _taken(app: "Application") -> Snapshot:
     now = finish(app.snapshots.taking())
     if not now.columns:
         now.pack.update(BLANKS)
+    if hasattr(app.front, "truth"):  # no service needs it, and it takes long to work out
+        now.pack["truth"] = app.front.truth()
     return now
 
 

@@ -90,7 +90,9 @@ class Charger(Service):
 
     def run(self) -> "Slices":
         try:
-            self._follow((yield from self.snapshots.taking(_ESTIMATES_MS)))
+            now = yield from self.snapshots.taking(_ESTIMATES_MS)
+            yield
+            self._follow(now)
         except Exception:
             self.close()
             raise

@@ -120,8 +120,6 @@ class Snapshots:
         fields["notes"] = self.notes + list(front.notes)
         fields["state"] = estimation and estimation.verdict
         fields["simulated"] = hasattr(front, "truth")
-        if hasattr(front, "truth"):
-            fields["truth"] = front.truth()
         if estimation:
             fields["lifetime"] = _lifetime(estimation.committed.lifetime, self.protection.trips)
         return fields

@@ -69,20 +69,23 @@ class Gauge:
         self, belief: "Belief", summed: "Window", counted: "Array", branch_a: "Array", frame: "Frame"
     ) -> "Slices":
         """Take the belief through one step of the filter, and return it."""
+        yield
         cell, span_s = self.cell, summed.span_s
         square_c = summed.squared / (span_s * cell.capacity_ah**2)
         belief.heat = warm(belief.heat, square_c, frame.temperature_c, span_s)
         now = self.model.conditions(belief, summed, branch_a, cell.core_c(frame.temperature_c, belief.heat))
         revised_c = predict.follow_load(belief, cell, summed, branch_a)
         yield
-        predict.advance(belief, cell, summed, counted)
+        yield from predict.advance(belief, cell, summed, counted)
         yield
         predict.add_noise(belief, cell, summed, now)
+        yield
         ends.count(belief, now, summed, counted)
         yield
         reading = yield from self.model.compare(belief, now)
         yield
         yield from self._update(belief, now, reading, abs(counted))
+        yield
 
         slope = square(np.maximum(reading.slope, cell.ocv_error_v / cell.blur))
         belief.widen((_FIRST_DOUBT * revised_c * now.slow_v) ** 2 / slope)
@@ -118,6 +121,7 @@ class Gauge:
         step = yield from update.measure(belief, PH, S, error, valid, shares)
         belief.P[SOC][SOC] = np.maximum(belief.P[SOC][SOC], least)
         update.skew(belief, step, passed, cell.rough)
+        yield
         update.move(belief, self.model.bounds, step, (belief.held_s <= 0.0) * 1.0)
         yield
 

@@ -140,6 +140,7 @@ class Model:
             )
             error_v, left_v = error_v - over_v, left_v - over_v
         H[SOC] = slope - drop_slope * _DROP_SHARE
+        yield
 
         expected = (
             square(H[FAST] * x[FAST] * (_NOISE_OF_FAST * now.sigmas[FAST]))

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ubms.estimators.gauge.belief import Belief
     from ubms.estimators.gauge.model import Conditions
     from ubms.estimators.gauge.window import Window
-    from ubms.numeric import Array
+    from ubms.numeric import Array, Slices
 
 LAG_S = const(220)  # as the slowest branches
 REAL_LOAD_C = const(0.05)  # well above any offset of the sensor
@@ -68,7 +68,7 @@ def follow_load(belief: "Belief", cell: "Cell", window: "Window", branch_a: "Arr
     return revised_c[-1]
 
 
-def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") -> None:
+def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") -> "Slices":
     """Replace x by f(x), and P by F P F'. The window has moved the SOC by `counted`."""
     hours, hidden_hours, passed = window.span_s / 3600, window.hidden_s / 3600, abs(counted)
     # A trickle may be only the sensor's offset, and must not excuse a voltage that stays put.
@@ -89,6 +89,8 @@ def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") 
     for k, row in enumerate(P):
         belief.add(SOC, k, times(by_soc, row))
     belief.add(SOC, SOC, times(by_soc, P[SOC]))
+    yield
+
     for k, steady in (
         (SIDE, _SIDE_VARIANCE),
         (BIAS, belief.distrust * (_BIAS_DISTRUSTED * cell.rough) + 1.0),

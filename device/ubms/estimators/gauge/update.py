@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ubms.estimators.gauge.belief import Belief
     from ubms.numeric import Array, Slices
 
-_ROWS = const(3)  # of P in one slice: on a board, finding room for each new array takes long
+_ROWS = const(2)  # of P in one slice: on a board, finding room for each new array takes long
 OUTLIER_SIGMAS = const(4)  # a larger surprise counts as only this large
 
 # The priors are not Gaussian: a gain of capacity is rarer than a loss, and a curve that is somewhat wrong

@@ -31,19 +31,20 @@ _GAUSS = ((0.0694, 0.1739), (0.33, 0.3261), (0.67, 0.3261), (0.9306, 0.1739))
 def deliverable(present: "Present") -> "Slices":
     """Return the charge and the energy."""
     charge_ah = yield from _charge_ah(present)
-    yield
     # Heat goes with the square of the current, so a load that varies loses more than its mean would.
     mean, peaks = present.state.load.mean, present.state.load.peaks
     mean_a = max(mean.current_a, 0.0)
     felt_a = min(mean.square / mean_a, max(peaks.new[0], peaks.old[0], mean_a)) if mean_a else 0.0
     drive = present.cell.drive(felt_a, np.full(len(present.cell.tau_s), mean_a))
-    return charge_ah, energy_wh(present, charge_ah, drive)
+    return charge_ah, (yield from energy_wh(present, charge_ah, drive))
 
 
-def energy_wh(present: "Present", charge_ah: float, drive: "Array") -> float:
+def energy_wh(present: "Present", charge_ah: float, drive: "Array") -> "Slices":
     """Return the energy that comes out with this charge, under this drive."""
-    soc, falls = present.state.soc, charge_ah / present.capacity_ah
-    mean_v = sum(weight * np.sum(present.voltage(soc - falls * point, drive)) for point, weight in _GAUSS)
+    soc, falls, mean_v = present.state.soc, charge_ah / present.capacity_ah, 0.0
+    for point, weight in _GAUSS:
+        yield
+        mean_v += weight * np.sum(present.voltage(soc - falls * point, drive))
     return charge_ah * max(mean_v, 0.0)
 
 

@@ -87,8 +87,7 @@ class LoadObserver(Observer):
         charging = now_a < -idle_a
         load_a = 0.0 if charging else duty.expected_a(now.load.duty, mean_a) - offset_a
         charge_ah, charge_wh = yield from deliverable(present)
-        yield
-        left_wh = energy_wh(present, pack.left_ah, present.steady_drive(max(now_a, 0.0)))
+        left_wh = yield from energy_wh(present, pack.left_ah, present.steady_drive(max(now_a, 0.0)))
         return {
             "remaining_wh": max(left_wh, charge_wh),
             "deliverable_ah": charge_ah,

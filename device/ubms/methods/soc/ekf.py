@@ -47,7 +47,9 @@ class Ekf(Kalman):
         covariance = advanced(last.covariance, model, _process_noise(last, mean, model))
         noise = square(model.load_v * LOAD_ERROR + model.sustained_v + self.error_v)
         noise *= max(_ERROR_LASTS_S / max(mean.dt_s, _INSTANT_S), 1.0)
+        yield
         soc, carry, voltages, covariance, gain = corrected(last, mean, change, model, covariance, noise)
+        yield
         rc_v, hysteresis_v, inner_v, r0_ohm = voltages
         slow = model.slow
         voltages = Voltages(rc_v, np.clip(hysteresis_v, -slow.widest_v, slow.widest_v), inner_v, r0_ohm)

@@ -27,7 +27,7 @@ def matrix(belief):
 
 def test_a_prediction_is_f_p_f(belief):
     before, summed = matrix(belief), window.extended(window.EMPTY, frame(36, 2.0, [3.7]), 2.0, 0.0, 1.0)
-    predict.advance(belief, CELL, summed, window.counted(summed, belief.x, 2.0))
+    finish(predict.advance(belief, CELL, summed, window.counted(summed, belief.x, 2.0)))
     F = np.eye(9)
     F[SOC, DRAIN], F[SOC, OFFSET] = -0.01, 0.01
     lasting = slice(0, SIDE)
