@@ -105,7 +105,7 @@ class FailingPack:
         self.own = None
 
     def watch(self, frame):
-        now = self.now = SimpleNamespace(frame=frame, screened=frame, soc=ulab.array(self.soc), gauge=None)
+        now = self.now = SimpleNamespace(frame=frame, compared=frame, soc=ulab.array(self.soc), gauge=None)
         before = self.own or self.observer.start(now, self.saved)
         self.own = now.findings = finish(sliced(self.observer.step(before, now)))
         if self.own.watch.learned.found is not before.watch.learned.found:

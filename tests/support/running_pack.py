@@ -2,6 +2,7 @@
 
 import json
 from contextlib import contextmanager
+from functools import partial
 
 from ubms import cell_file
 from ubms.frontends.base import TEMPERATURE
@@ -72,8 +73,13 @@ class Installation:
         self.ubms = self.board.load("ubms")
         if self.pack:
             self.pack.stepped_ms = None
-            self.board.load("ubms.frontends.front_end").build = lambda *_: self.pack
+            self.ubms.start = partial(self._start_with_pack, self.ubms.start)
         self.ubms.start()
+
+    def _start_with_pack(self, start, config=None):
+        """Each start loads boot/ anew."""
+        self.board.load("ubms.boot.measuring").build = lambda *_: self.pack
+        start(config)
 
     def reboot(self):
         self.board.reboot()

@@ -3,8 +3,8 @@
 import errno
 
 from ubms import hal
+from ubms.boot import measuring
 from ubms.boot.config import sources as source_checks
-from ubms.frontends import front_end
 from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE
 
 I2C = {"id": 0, "sda": 4, "scl": 5}
@@ -46,7 +46,7 @@ class Rig:
             for name, function in stand_ins.items():
                 setattr(hal, name, function)
             checked = source_checks.check(sources, cells)
-            self.front = front_end.build(checked, source_checks.ranges(checked), limits)
+            self.front = measuring.build(checked, source_checks.ranges(checked), limits)
         finally:
             for name, function in real.items():
                 setattr(hal, name, function)

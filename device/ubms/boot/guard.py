@@ -5,9 +5,8 @@ All the safety code that a config needs is loaded here, while the outputs are st
 
 from collections import namedtuple
 
+from ubms.boot import past_trips
 from ubms.boot.config.protection import chip_levels
-from ubms.boot.last_known import exists
-from ubms.errors import ConfigError
 from ubms.files.store import Files
 from ubms.frontends.base import STOPS_CHARGE, STOPS_DISCHARGE
 from ubms.frontends.sampler import Sampler
@@ -79,7 +78,8 @@ def _protection(
         store = None
     elif store is None:
         store = Files(settings["folder"])
-    return Protection(sampler, switches, Journal(rules, front, store, settings["notes"]), chip, leak)
+    journal = Journal(rules, front, store, *past_trips.read(store, rules, settings["notes"]))
+    return Protection(sampler, switches, journal, chip, leak)
 
 
 def _switches(
@@ -102,25 +102,10 @@ def _front_end(settings: dict) -> "FrontEnd":
             settings["cell"], settings["cells"], settings["limits"], bleed_ohm, **settings["sim"]
         )
 
+    from ubms.boot import measuring
     from ubms.boot.config.sources import ranges
-    from ubms.frontends import front_end
 
     levels = chip_levels(settings["limits"], settings["rules"])
     sources, path = settings["sources"], settings["calibration_path"]
-    constants = _saved_calibration(path, settings["cells"]) if path else None
-    return front_end.build(sources, ranges(sources), levels, constants)
-
-
-def _saved_calibration(path: str, cells: int) -> "dict | None":
-    """Return the saved constants, if any. A board that has none never loads the code for them."""
-    draft = path + ".new"  # FAT deletes the old file before it renames the new one
-    if not (exists(path) or exists(draft)):
-        return None
-    from ubms.frontends import calibration
-
-    if exists(path):
-        return calibration.load(path, cells)
-    try:
-        return calibration.load(draft, cells)
-    except ConfigError:  # the power failed while the first calibration was being written
-        return None
+    constants = measuring.saved_calibration(path, settings["cells"]) if path else None
+    return measuring.build(sources, ranges(sources), levels, constants)

@@ -116,6 +116,7 @@ class Engine:
             warnings |= GAP * bool(origin.trial and not before.trial)  # for another pack
         screen, screened = yield from self.check(state.sensors, self.cell, frame, state.gauge, warnings)
         now = State(frame, screened, origin, screen, (yield from self.estimator.step(state.gauge, screened)))
+        yield
         for observer in self.observers:
             own = observer.step(getattr(state, observer.name), now)
             setattr(now, observer.name, (yield from sliced(own)))

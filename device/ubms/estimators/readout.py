@@ -2,6 +2,7 @@
 
 from collections import namedtuple
 
+from micropython import const
 from ulab import numpy as np
 
 from ubms.estimators.observer import sliced
@@ -19,7 +20,7 @@ _WARNINGS = (
     "voltage_glitch current_spike frozen_current reversed_current frozen_voltage unmeasured_current gap "
     "model_mismatch flat_voltage"
 )
-_LIKELY = 0.5  # of the estimator's own doubts, which run from 0 to 1
+_LIKELY = const(0.5)  # of the estimator's own doubts, which run from 0 to 1
 
 # Of the pack. weakest and fullest are the indices of the cells that set left_ah and room_ah.
 Usable = namedtuple("Usable", ("soc", "soc_sigma", "left_ah", "room_ah", "weakest", "fullest"))

@@ -2,10 +2,8 @@
 
 from ulab import numpy as np
 
-from ubms.errors import ConfigError
-from ubms.frontends import drivers
 from ubms.frontends.base import CELLS, CURRENT, TEMPERATURE, FrontEnd
-from ubms.frontends.source import NAN, TRIPS, Place, open_bus
+from ubms.frontends.source import NAN, TRIPS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,33 +13,6 @@ if TYPE_CHECKING:
     from ubms.frontends.sense_wires import SenseWires
     from ubms.frontends.source import Source
     from ubms.numeric import Array
-
-
-def build(sources: list, ranges: tuple, limits: dict, constants: "dict | None" = None) -> "Combined":
-    """Open the checked sources' buses and pins. No chip is spoken to until the first read.
-
-    `ranges` are of the current and of a cell, `limits` as in Place, and `constants` those of a calibration.
-    """
-    built: list[Source] = []
-    buses: dict = {}
-    try:
-        for settings in sources:
-            place = Place(open_bus(settings, buses), [one for one in built if one.cells], limits)
-            built.append(drivers.driver(settings["type"])(settings, place))
-    except (ValueError, OSError) as error:
-        for bus in buses.values():
-            bus.close()
-        raise ConfigError(
-            "sources[%d]: this board cannot use these pins or this bus: %s" % (len(built), error)
-        )
-    if not any(source.has_current for source in built):
-        from ubms.frontends.no_current import NoCurrent
-
-        built.append(NoCurrent())
-    front = Combined(built, ranges, limits)
-    if constants:
-        front.calibrate(constants)
-    return front
 
 
 def _sense_wires() -> "SenseWires":

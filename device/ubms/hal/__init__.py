@@ -31,7 +31,7 @@ def output(pin: "PinName", level: int) -> "Callable[[int], None]":
 
 def analog(pin: "PinName", reference_v: float) -> "Callable[[], float]":
     """Return a function that measures the pin in volts."""
-    return load("pins").analog(pin, reference_v)
+    return load("adc").analog(pin, reference_v)
 
 
 def i2c(wiring: dict) -> "Any":

@@ -1,4 +1,4 @@
-"""Output pins and the ADC on CircuitPython."""
+"""Pins on CircuitPython."""
 
 import board
 import digitalio
@@ -45,14 +45,6 @@ def output(pin: "PinName", level: int) -> "Callable[[int], None]":
         line.value = bool(level)
 
     return set_level
-
-
-def analog(pin: "PinName", reference_v: float) -> "Callable[[], float]":
-    import analogio
-
-    adc = claim(pin, analogio.AnalogIn)
-    step_v = reference_v / 65535
-    return lambda: adc.value * step_v
 
 
 def sender(pin: "PinName", baud: int) -> "Any":

@@ -1,9 +1,8 @@
-"""Output pins and the ADC on MicroPython."""
+"""Pins on MicroPython."""
 
 import sys
 
 import machine
-from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,11 +10,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ubms.hal import PinName
-
-# An ESP32's calibrated reading is sound between these. Beyond them it may have clipped.
-_SOUND_FROM_UV = const(200_000)
-_SOUND_TO_UV = const(2_400_000)
-_FULL_SCALE = const(65500)
 
 
 def find(pin: "PinName") -> "Any":
@@ -31,22 +25,3 @@ def output(pin: "PinName", level: int) -> "Callable[[int], None]":
     # An ESP32 goes on holding a pin after a deep sleep, and ignores every write until it is told not to.
     options = {"hold": False} if sys.platform == "esp32" else {}
     return machine.Pin(pin, machine.Pin.OUT, value=level, **options).value
-
-
-def analog(pin: "PinName", reference_v: float) -> "Callable[[], float]":
-    adc = machine.ADC(find(pin))
-    if not hasattr(adc, "atten"):
-        step_v = reference_v / 65535
-        return lambda: adc.read_u16() * step_v
-
-    def corrected_v() -> float:
-        """The ESP32's raw counts are far from linear, but only they show that it has clipped."""
-        microvolts = adc.read_uv()
-        if not _SOUND_FROM_UV < microvolts < _SOUND_TO_UV:
-            counts = adc.read_u16()
-            if not 0 < counts < _FULL_SCALE:
-                return reference_v if counts else 0.0
-        return microvolts * 1e-6
-
-    adc.atten(adc.ATTN_11DB)
-    return corrected_v

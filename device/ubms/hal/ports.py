@@ -2,6 +2,8 @@
 
 import time
 
+from micropython import const
+
 from ubms.errors import ConfigError
 
 TYPE_CHECKING = False
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
 
     from ubms.hal.interfaces import Clock, Timer, Watchdog
 
-_FIRST_YEAR = 2025  # a clock that was never set begins in 2000, 2015 or 2021
+_FIRST_YEAR = const(2025)  # a clock that was never set begins in 2000, 2015 or 2021
 
 
 class _SupervisorClock:

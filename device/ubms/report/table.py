@@ -7,7 +7,6 @@ from micropython import const
 
 from ubms import snapshot
 from ubms.report.status import current
-from ubms.safety.report import describe
 from ubms.snapshot.fields import CELL, PACK, shown
 
 TYPE_CHECKING = False
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
 
     from ubms.loop.runner import Runner
 
+_UNITS = {"cell": "%.3f V", "thermistor": "%.1f C", "current": "%.2f A"}
 _LONGEST_WAIT_MS = const(20_000)
 _FIRST_READING_TICKS = const(200)  # the slowest chips need a second
 
@@ -146,3 +146,27 @@ def _cells(status: dict, cells: "Iterable[dict]") -> "Iterator[str]":
         ) + tuple((finding["kind"], number == finding["cell"]) for finding in status["findings"])
         values = "".join("%9s" % shown(CELL[name], cell[name]) for name, _ in _HEADINGS)
         yield "%4d%s%s" % (number, values, "".join("  " + mark for mark, applies in marks if applies))
+
+
+def describe(detail: dict) -> str:
+    """Return a line for one of the status's "fault_details", or for a trip."""
+    sensor, number = detail["sensor"], detail["cell"] or detail["thermistor"]
+    text = "%s: %s" % (detail["fault"], "%s %d" % (sensor, number) if number else sensor)
+    is_chips_level = detail["saturated"] and sensor == "current" and detail["value"] == detail["limit"]
+    if is_chips_level:
+        text += " beyond the chip's own trip"
+    elif detail["value"] is not None:
+        text += (" beyond " if detail["saturated"] else " at ") + _UNITS[sensor] % detail["value"]
+    elif detail["saturated"]:
+        text += " beyond its range"
+    elif sensor != "chip":
+        text += " has no reading"
+    if detail["limit"] is not None:
+        text += ", limit " + _UNITS[sensor] % detail["limit"]
+    if detail.get("latched"):
+        text += "; latched until ubms.clear_faults()"
+    elif (detail.get("wait_s") or 0) >= 5:
+        text += "; waits %d s more" % detail["wait_s"]
+    if "uptime_s" in detail:
+        text += "; %.1f s into %s run" % (detail["uptime_s"], "this" if detail["this_run"] else "an earlier")
+    return text

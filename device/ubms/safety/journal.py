@@ -21,14 +21,14 @@ if TYPE_CHECKING:
     from ubms.safety.state import Trip
 
 VERSION = const(1)
-_SLOTS = ("trips_a.txt", "trips_b.txt")
+SLOTS = ("trips_a.txt", "trips_b.txt")
 _KEPT = const(10)  # entries, which then fit in a 4 kB sector
 _BURST = const(16)  # writes that can be saved up
 _DAY_MS = const(86_400_000)
 _RIDE_MS = const(600_000)  # a run this long is no loop of resets, and may write once whatever the credit
 _LONGEST_WRITE_MS = const(5000)
 _RETRY_MS = const(3_600_000)  # after a write that failed, which may wear the flash too
-_BLANK: dict = {"sequence": -1, "credit": _BURST, "trips": 0, "latched": [], "retried": {}, "last": []}
+BLANK: dict = {"sequence": -1, "credit": _BURST, "trips": 0, "latched": [], "retried": {}, "last": []}
 
 # One fault of a trip. It is kept as JSON `text`, which takes less heap than a dict.
 # `trip` is the trip's number in this run, or 0 for an earlier run's.
@@ -41,13 +41,13 @@ class Journal:
     failing = False
 
     def __init__(
-        self, rules: "dict[int, Rule]", front: "FrontEnd", store: "Files | None", notes: "list[str]"
+        self, rules: "dict[int, Rule]", front: "FrontEnd", store: "Files | None", newest: dict, kept: Latches
     ) -> None:
-        """Read what earlier runs left in `store`. Without a store nothing is written."""
+        """Go on from the `newest` document and the latches in `store`. Without a store nothing is written."""
         self.rules = rules
         self.front = front
         self.store = store
-        newest, self.latches = _read(store, rules, notes) if store else (_BLANK, latches.NONE)
+        self.latches = kept
         self.sequence, self.earlier_trips = newest["sequence"], newest["trips"]
         self.entries = self.written = [_entry(details, 0) for details in newest["last"]]
         self.credit = newest["credit"]  # the writes that it may make
@@ -55,10 +55,6 @@ class Journal:
         self.failed_ms = 0
         self.has_forgotten = False  # whether this run has taken retries off the flash
         self.writing_until_ms = 0  # not a flag, which a Ctrl-C could leave set
-        if self.latches.latched:
-            notes.append(
-                "latched until ubms.clear_faults(): " + ", ".join(faults.names(self.latches.latched))
-            )
 
     def add(self, trip: "Trip", active: "list[str]") -> None:
         """Make an entry for each fault of a trip, unless it has them."""
@@ -124,9 +120,9 @@ class Journal:
         if are_latches_safe and not with_trips:
             return
         entries, sequence = self.entries, self.sequence + 1
-        name, line = _SLOTS[sequence % 2], _line(sequence, self.credit, trips, wanted, entries)
+        name, line = SLOTS[sequence % 2], _line(sequence, self.credit, trips, wanted, entries)
         try:
-            store.write(name, (line, _check_line(line)))
+            store.write(name, (line, check_line(line)))
         except OSError as error:
             if not are_latches_safe and wanted == latches.NONE != self.latches:
                 _remove_all(store)
@@ -151,7 +147,7 @@ def _line(sequence: int, credit: int, trips: int, kept: Latches, entries: "list[
 
 def _remove_all(store: "Files") -> None:
     """Where not even an empty file can be made, this is the only way to end a latch for good."""
-    for name in latches.files(store) + list(_SLOTS):
+    for name in latches.files(store) + list(SLOTS):
         try:
             store.remove(name)
         except OSError:
@@ -174,72 +170,5 @@ def _trimmed(entries: "list[Entry]", active: "list[str]") -> "list[Entry]":
     return entries
 
 
-def _check_line(line: bytes) -> bytes:
+def check_line(line: bytes) -> bytes:
     return b"%08x\n" % crc32(line)
-
-
-def _read(store: "Files", rules: "dict[int, Rule]", notes: "list[str]") -> "tuple[dict, Latches]":
-    """Return the document of the newest sound file, and the latches."""
-    newest, damaged = _BLANK, False
-    for name in _SLOTS:
-        try:
-            raw = store.read(name)
-        except OSError:
-            continue
-        document = _document(raw)
-        if document is None:
-            damaged = True
-            notes.append("%s is damaged, and was ignored" % name)
-        elif document["version"] > VERSION:
-            notes.append(
-                "%s is from a newer ubms, and was ignored; %s" % (name, _set_aside(store, name, raw))
-            )
-        elif document["sequence"] > newest["sequence"]:
-            newest = document
-    named = latches.read(store)
-    if named:
-        sequence, kept = named
-        if sequence >= newest["sequence"]:
-            return newest, kept
-    kept = Latches(sum(faults.bit_of(name) for name in newest["latched"]), newest["retried"])
-    return newest, _at_worst(kept, rules) if damaged and not named else kept
-
-
-def _document(raw: bytes) -> "dict | None":
-    """Return a sound file's document. A newer version's check sum is not ours to judge."""
-    end = raw.find(b"\n") + 1
-    try:
-        document = json.loads(raw[:end].decode())
-        if document["format"] == "ubms-trips" and (
-            document["version"] > VERSION or raw[end:] == _check_line(raw[:end])
-        ):
-            return document
-    except (ValueError, KeyError, TypeError):
-        pass
-    return None
-
-
-def _set_aside(store: "Files", name: str, raw: bytes) -> str:
-    copy = name + ".newer"
-    try:
-        if store.read(copy) == raw:
-            return "it is kept as " + copy
-    except OSError:
-        pass
-    try:
-        store.write(copy, (raw,))
-    except OSError:
-        return "it cannot be copied"
-    return "it is kept as " + copy
-
-
-def _at_worst(kept: Latches, rules: "dict[int, Rule]") -> Latches:
-    """With only the journal to go by, a spoilt write may have been a latch, where no retry was left."""
-    latched = kept.latched
-    retried = sum(faults.bit_of(name) for name in kept.retried)
-    for name, count in kept.retried.items():
-        bit = faults.bit_of(name)
-        retries = rules[bit].retries
-        if retries is not None and count >= retries:
-            latched |= bit | (retried & faults.CURRENTS if bit == faults.SHORT_CIRCUIT else 0)
-    return Latches(latched, kept.retried)

@@ -1,4 +1,4 @@
-"""The protection's part of the status, and a fault in words. docs/protection.md describes the fields."""
+"""The protection's part of the status. docs/protection.md describes the fields."""
 
 from ubms.frame import HIGHEST_C, LOWEST_C
 from ubms.frontends.base import CELLS, STOPS_CHARGE, STOPS_DISCHARGE
@@ -11,8 +11,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.frontends.sampler import Sampler
     from ubms.safety.protection import Protection
-
-_UNITS = {"cell": "%.3f V", "thermistor": "%.1f C", "current": "%.2f A"}
 
 
 def report(protection: "Protection") -> dict:
@@ -61,27 +59,3 @@ def bad_cells(sampler: "Sampler") -> "list[int]":
 
 def trips(protection: "Protection") -> "list[dict]":
     return protection.journal.listed()
-
-
-def describe(detail: dict) -> str:
-    """Return a line for one of the status's "fault_details", or for a trip."""
-    sensor, number = detail["sensor"], detail["cell"] or detail["thermistor"]
-    text = "%s: %s" % (detail["fault"], "%s %d" % (sensor, number) if number else sensor)
-    is_chips_level = detail["saturated"] and sensor == "current" and detail["value"] == detail["limit"]
-    if is_chips_level:
-        text += " beyond the chip's own trip"
-    elif detail["value"] is not None:
-        text += (" beyond " if detail["saturated"] else " at ") + _UNITS[sensor] % detail["value"]
-    elif detail["saturated"]:
-        text += " beyond its range"
-    elif sensor != "chip":
-        text += " has no reading"
-    if detail["limit"] is not None:
-        text += ", limit " + _UNITS[sensor] % detail["limit"]
-    if detail.get("latched"):
-        text += "; latched until ubms.clear_faults()"
-    elif (detail.get("wait_s") or 0) >= 5:
-        text += "; waits %d s more" % detail["wait_s"]
-    if "uptime_s" in detail:
-        text += "; %.1f s into %s run" % (detail["uptime_s"], "this" if detail["this_run"] else "an earlier")
-    return text

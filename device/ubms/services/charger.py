@@ -63,7 +63,11 @@ class Charger(Service):
     def __init__(self, settings: dict, context: "Context") -> None:
         config, cell = context.config, context.config["cell"]
         self.snapshots, self.cells, self.capacity_ah = context.snapshots, config["cells"], cell.capacity_ah
-        self.bounds, self.rules = config["limits"], config["rules"]
+        self.bounds, rules = config["limits"], config["rules"]
+        self.trips_c = {
+            way: (rules[rule % "under"].limit, rules[rule % "over"].limit)
+            for way, rule in (("charge", "charge_%s_temperature"), ("discharge", "%s_temperature"))
+        }
         max_v, min_v = self.bounds["cell_max_v"], self.bounds["cell_min_v"]
         is_lfp = 3.5 <= cell.v_max < 3.8  # which holds next to nothing above 3.5 V or below 2.9 V
         usual_v = min(3.5, max_v - 0.05) if is_lfp else max_v - 0.05
@@ -159,10 +163,10 @@ class Charger(Service):
         """Return the current that all but the cells' voltages allow. It tapers to 0 at 2 K from a trip."""
         may_charge, may_discharge = self.snapshots.may_flow()
         if way == "charge":
-            share, rule = float(may_charge and not self.at_ceiling), "charge_%s_temperature"
+            share = float(may_charge and not self.at_ceiling)
         else:
-            share, rule = float(may_discharge and not self.at_floor), "%s_temperature"
-        cold_c, hot_c = self.rules[rule % "under"].limit, self.rules[rule % "over"].limit
+            share = float(may_discharge and not self.at_floor)
+        cold_c, hot_c = self.trips_c[way]
         end_k = 2 + spare * _SPARE_K
         for celsius in pack["temperatures_c"]:
             if celsius is not None:  # a rule that is turned off has a limit of NaN, which `min` passes over

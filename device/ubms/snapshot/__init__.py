@@ -2,6 +2,7 @@
 
 from collections import namedtuple
 
+from micropython import const
 from ulab import numpy as np
 
 from ubms.safety import report
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from ubms.safety.balancing import Balancer
     from ubms.safety.protection import Protection
 
-_MICRO_AN_HOUR = 3.6e9  # microampere-seconds in an Ah, and microjoules in a Wh
+_MICRO_AN_HOUR = const(3.6e9)  # microampere-seconds in an Ah, and microjoules in a Wh
 
 #   pack     a dict of the pack's fields, which has no estimates until the first are made
 #   columns  a name and an array across the cells for each of the cells' fields

@@ -108,6 +108,7 @@ def test_ctrl_c_in_a_save_or_a_balancing_step_only_delays_it(tmp_path):
             {"saver": ["run", "_saving"], "store": ["write"], "balancing": ["run", "_begin", "_stop"]}
         )
         while not (bms.saver.last.lifetime and bms.app.balancer.bleeding):
+            assert bms.app.timing.ticks < 10_000, "it never got through"
             ctrl_c.tick(bms.board)
             if any(bms.pack.bleeding.tolist()):
                 assert bms.app.sampler.undisturbed is not None

@@ -190,9 +190,9 @@ def test_280_ah_at_a_tenth_of_an_ampere_is_counted_within_a_thousandth(
                 app.tick()
             return board.load("ubms.report.status").app_status(app)
 
-        before = run(0.0, 150)
+        before = run(0.0, 300)
         run(0.1, seconds * 1000 // tick_ms)
-        after = run(0.0, 150)
+        after = run(0.0, 300)
         assert counted_s(after, 0.1) == pytest.approx(seconds, rel=1e-4)
         assert (before["soc"] - after["soc"]) * 280 * 3600 / 0.1 == pytest.approx(seconds, rel=1e-3)
 

@@ -63,7 +63,7 @@ def test_no_power_is_advertised_through_an_open_output(tmp_path):
 def test_energy_in_and_out_is_counted_and_kept_through_a_reset(tmp_path):
     with installed(tmp_path, wired()) as bms:
         bms.pack.shown_v = dict.fromkeys(range(4), 3.75)
-        for amps, seconds in ((4.0, 3), (-2.0, 2), (0.0, 0.3)):
+        for amps, seconds in ((4.0, 3), (0.0, 0.3), (-2.0, 2), (0.0, 0.3)):
             bms.pack.shown_a = amps
             bms.run(seconds)
         bms.ubms.stop()

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from support.paths import GOLDEN
 from support.reacting_pack import reacting
-from ubms.safety.report import describe
+from ubms.report.table import describe
 
 QUICK = {"over_voltage": {"delay_s": 0}, "short_circuit": {"recover_s": 0.1}}
 

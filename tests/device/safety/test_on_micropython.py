@@ -41,7 +41,8 @@ chip.bus_v = 3.7
 boot_and_run()
 protection = boot_and_run()
 before, trips = report.report(protection), report.trips(protection)
-described = [report.describe(trip) for trip in trips]
+from ubms.report.table import describe
+described = [describe(trip) for trip in trips]
 print(json.dumps([before, described, protection.clear_faults(), world.names()]))
 """
 

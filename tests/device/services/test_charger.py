@@ -67,7 +67,7 @@ def test_one_high_cell_and_one_low_cell_set_the_limits(tmp_path):
     [
         (lambda bms: setattr(bms.pack, "silent", True), (0, 0)),
         (lambda bms: setattr(bms.app.estimation.engine, "step", None), (0, 0)),
-        (lambda bms: setattr(bms.app.services["charger"], "rules", None), (0, 0)),
+        (lambda bms: setattr(bms.app.services["charger"], "bounds", None), (0, 0)),
         (lambda bms: setattr(bms.pack, "shown_v", {0: 0.0}), (0, 0)),
         (lambda bms: setattr(bms.pack, "bms_off", ("charge",)), (0, 16)),
         (lambda bms: setattr(bms.pack, "bms_off", ("discharge",)), (10, 0)),

@@ -204,9 +204,10 @@ def test_a_file_of_version_2_is_still_read(tmp_path):
 
 def test_a_small_change_of_the_capacity_keeps_the_counters_and_what_was_learned(tmp_path):
     with installed(tmp_path, wired(capacity_ah=2.8)) as bms:
-        bms.pack.amps = None
         bms.pack.resistance *= 1.4
-        bms.run(20)
+        for amps in (0.0, 4.0, 0.0, 4.0):
+            bms.pack.amps = amps
+            bms.run(8)
         bms.pack.amps = 0.0
         before = bms.run(1)
         bms.ubms.stop()

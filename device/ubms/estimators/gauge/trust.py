@@ -38,9 +38,7 @@ _LEAST_SLOPE = const(0.5)  # volts for each unit of SOC: on a plateau, millivolt
 _RELAXING_SOC = const(0.08)  # an emptier cell recovers by tenths of a volt, long after its load has ended
 
 # A lost count.
-_GROSS_SIGMAS = const(
-    8
-)  # of the bias: a voltage further out than that, and than the load allows, is against it
+_GROSS_SIGMAS = const(8)  # of the bias: a voltage further out, beyond what the load allows, is against it
 _DROP_FEARED = const(3)  # times the model's, that a load may add
 _LOST_VS = const(7)  # volt-seconds against a count, after which it gives way
 _MOST_VS = const(3)  # from one reading, which may be a glitch

@@ -1,5 +1,6 @@
 """The cell model as the estimator has corrected it by now, which the forecasts start from."""
 
+from micropython import const
 from ulab import numpy as np
 
 from ubms.cell import R0, SLOW_S
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from ubms.estimators.engine import Engine, State
     from ubms.numeric import Array
 
-_LEAST_SWING_V = 0.2  # no part of a cell holds all its charge within less than LFP's plateau
+_LEAST_SWING_V = const(0.2)  # no part of a cell holds all its charge within less than LFP's plateau
 
 
 class Present:

@@ -46,7 +46,7 @@ def test_it_serves_every_file_of_the_page_and_nothing_else(bms):
 def test_the_status_and_the_trips_are_those_of_the_repl(bms):
     latch(bms)
     served, status = json.load(bms.fetch("/status.json")), bms.ubms.status()
-    assert served.keys() == status.keys() and served["running"] and served["latched"]
+    assert served.keys() == status.keys() - {"truth"} and served["running"] and served["latched"]
     assert served["cells"][1] == pytest.approx(status["cells"][1], rel=0.02, abs=1e-3)
     assert json.load(bms.fetch("/trips.json")) == bms.ubms.trips() != []
 

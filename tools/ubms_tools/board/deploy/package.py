@@ -1,7 +1,7 @@
 """Bringing the `ubms` folder of a board up to date, within the room that its flash has."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from pathlib import PurePosixPath
 
@@ -110,11 +110,17 @@ def _ever_smaller(target: Target) -> Iterator[Choice]:
     yield _built(files, target), lean
 
     files = _without(files, _for_other_configs(target.needs))
-    yield (
-        _built(files, target),
-        f"{lean}. The drivers, services and methods that the config does not name are left out too: "
-        "deploy again if you choose another",
+    lean += (
+        ". The drivers, services and methods that the config does not name are left out too: "
+        "deploy again if you choose another"
     )
+    yield _built(files, target), lean
+
+    if not target.packed:  # each small file takes a whole block
+        yield (
+            _built(files, replace(target, packed=True)),
+            f"{lean}. The modules are packed, and lose their line numbers",
+        )
 
 
 def _built(files: Mapping[str, bytes], target: Target) -> dict[str, bytes]:

@@ -76,16 +76,19 @@ def _compile(name: str, source: bytes, packed: bool) -> bytes:
     options = ("-O3", "-s", "packed ubms") if packed else ("-s", name)
     with tempfile.TemporaryDirectory() as folder:
         module, result = Path(folder, "module.py"), Path(folder, "module.mpy")
-        module.write_bytes(_without_type_checking(source))
+        module.write_bytes(_without_dead_names(source))
         status, messages = _mpy_cross(*options, "-o", str(result), str(module))
         if status:
             raise UserError(f"MicroPython cannot compile {name}: {' '.join(messages.split())}")
         return result.read_bytes()
 
 
-def _without_type_checking(source: bytes) -> bytes:
-    """The compiler drops what is under `if False`, whose names would take heap. No line moves."""
-    source = re.sub(rb"(?m)^TYPE_CHECKING = False\r?$", b"", source)
+def _without_dead_names(source: bytes) -> bytes:
+    """Leave out two names that only a compiler reads, and that would take heap. No line moves.
+
+    mpy-cross knows `const` without its import, and drops what is under `if False`.
+    """
+    source = re.sub(rb"(?m)^(TYPE_CHECKING = False|from micropython import const)\r?$", b"", source)
     return re.sub(rb"\bTYPE_CHECKING\b", b"False", source)
 
 

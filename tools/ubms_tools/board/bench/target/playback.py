@@ -4,8 +4,8 @@ import gc
 import io
 
 from ubms import hal
+from ubms.boot import measuring
 from ubms.boot.config import sources as source_checks
-from ubms.frontends import front_end
 from ubms.hal.spi_bus import SPIBus
 
 from .stopwatch import Stopwatch
@@ -53,7 +53,7 @@ def measure(sources: list, cells: int, limits: dict, path: str, set_up_ticks: in
     for name, function in stand_ins.items():
         setattr(hal, name, function)
     checked = source_checks.check(sources, cells)
-    front = front_end.build(checked, source_checks.ranges(checked), limits)
+    front = measuring.build(checked, source_checks.ranges(checked), limits)
     watch = Stopwatch()
     for tick in range(1, set_up_ticks + ticks + 1):
         if tick % 50 == 1:

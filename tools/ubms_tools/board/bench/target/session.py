@@ -74,16 +74,16 @@ class Session:
 
     def start_without_drivers(self) -> "dict[str, int]":
         """As `start`, with a front end that costs next to nothing in place of the config's sources."""
-        from ubms.frontends import front_end
+        from ubms.boot import measuring
 
         from .samples import Samples
 
         self.samples = Samples(self.cells)
-        build, front_end.build = front_end.build, lambda *arguments: self.samples  # type: ignore[assignment]
+        build, measuring.build = measuring.build, lambda *arguments: self.samples  # type: ignore[assignment]
         try:
             return self.start()
         finally:
-            front_end.build = build
+            measuring.build = build
 
     def play(self, frames: bytes) -> None:
         """Each frame is three floats: current, mean cell voltage and temperature."""
