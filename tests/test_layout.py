@@ -22,6 +22,7 @@ LAYERS = {
         "library node",
         "safety",
         "estimation",
+        "following",
         "snapshot",
         "services",
         "loop",

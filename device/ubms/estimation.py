@@ -39,10 +39,13 @@ class Estimation:
         if saved:
             self.guess = None
 
+    def ready(self) -> bool:
+        return self.sampler.ready()
+
     def step(self) -> "Slices":
         frame = self.sampler.take(self.committed.frame)
         try:
-            state = yield from self._next_state(frame)
+            state = yield from self._next_state(self.committed.state, frame)
         except MemoryError:  # which is no fault of the state's
             raise
         except Exception:
@@ -50,12 +53,11 @@ class Estimation:
             if self.failures <= _PATIENCE:
                 raise
             self._begin_again()
-            state = yield from self._next_state(frame)
+            state = yield from self._next_state(self.committed.state, frame)
         self.committed = Committed(state, frame, _counted(self.committed.lifetime, frame))
         self.failures, self.saved = 0, None
 
-    def _next_state(self, frame: "Frame") -> "Slices":
-        state = self.committed.state
+    def _next_state(self, state: "State | None", frame: "Frame") -> "Slices":
         if state is None:
             state, _ = yield from self.engine.start(frame, self.guess, self.saved)
             yield

@@ -6,6 +6,7 @@ from collections import namedtuple
 LOWEST_CELL_V, HIGHEST_CELL_V = 0.5, 5.0
 LOWEST_C, HIGHEST_C = -50.0, 150.0
 ROOM_C = 25.0  # assumed where nothing measures the temperature
+SILENT_S = 60  # a current that is unknown for less is a failed reading or two, which loses next to no charge
 
 # One estimation step, normally 100 ms.
 #   dt_s           measured time that the means cover; 0 is allowed

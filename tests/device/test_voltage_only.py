@@ -7,8 +7,10 @@ import pytest
 import ubms
 import ubms_tools
 from support.plant import Plant, drive, laboratory_document
+from support.running_pack import SteeredPack, installed, wired
 from support.small_pack import CONFIG, wired_board
 from ubms.errors import ConfigError
+from ubms.frontends.base import CURRENT
 from ubms_tools.cli import main
 
 AH = 10
@@ -157,25 +159,25 @@ def test_daily_files_chain():
 
 def test_a_config_with_no_current_estimates_protects_and_cuts_nothing_off(tmp_path):
     source = {key: value for key, value in CONFIG["sources"][0].items() if key != "shunt_ohm"}
-    with wired_board(tmp_path, config=CONFIG | {"sources": [source]}) as wired:
-        wired.pack.set(0.0, [3.9] * 4)
-        wired.board.load("main")
-        wired.board.run(6)
-        wired.pack.set(0.0, [3.85] * 4)
-        wired.board.run(3)
-        status = wired.status()
-        assert all(wired.on[:4]) and not status["faults"] and "estimators" not in status["errors"]
+    with wired_board(tmp_path, config=CONFIG | {"sources": [source]}) as rig:
+        rig.pack.set(0.0, [3.9] * 4)
+        rig.board.load("main")
+        rig.board.run(6)
+        rig.pack.set(0.0, [3.85] * 4)
+        rig.board.run(3)
+        status = rig.status()
+        assert all(rig.on[:4]) and not status["faults"] and "estimators" not in status["errors"]
         assert status["current_estimated"] and status["current_a"] > 1
         assert status["soc"] == pytest.approx(0.67, abs=0.04)
         assert any("over-current" in note for note in status["notes"])
-        wired.board.load("ubms").show()
+        rig.board.load("ubms").show()
         with pytest.raises(ValueError, match="no source measures current"):
-            wired.board.load("ubms").calibrate(current_a=0)
-        assert wired.board.load("ubms").calibrate(cell_v=3.86)["cell_gain"][0] > 1
+            rig.board.load("ubms").calibrate(current_a=0)
+        assert rig.board.load("ubms").calibrate(cell_v=3.86)["cell_gain"][0] > 1
 
-        wired.pack.set(0.0, [2.3] * 4)
-        wired.board.run(6)
-        assert "under_voltage" in wired.status()["faults"] and not wired.on[1]
+        rig.pack.set(0.0, [2.3] * 4)
+        rig.board.run(6)
+        assert "under_voltage" in rig.status()["faults"] and not rig.on[1]
 
 
 @pytest.mark.parametrize("every_s", [None, 600])
@@ -185,3 +187,48 @@ def test_a_replay_follows_the_voltage_where_its_log_loses_the_current(every_s):
     current_a = np.where(time_s <= 1200, 0.3 * AH * (time_s > 0), np.nan)
     columns = ubms_tools.estimate(time_s, current_a, volts, laboratory_document("nmc"), every_s=every_s)
     assert columns["soc"][-1] == pytest.approx(plant.soc[0], abs=0.04)
+
+
+class MeteredPack(SteeredPack):
+    """Its current comes from a chip of its own, which can fall silent."""
+
+    has_separate_meter = True
+    meter_works = True
+
+    def read(self, now_ms):
+        return super().read(now_ms) & ~(0 if self.meter_works else CURRENT)
+
+
+def test_a_board_follows_the_voltage_while_its_meter_is_silent(tmp_path):
+    with installed(tmp_path, wired(cells=2), soc=0.8, pack=MeteredPack) as bms:
+        bms.run(8)
+        bms.pack.meter_works, bms.pack.amps = False, 6.0
+        status = bms.run(200)
+        assert "stale" in status["faults"] and "unmeasured_current" in status["warnings"]
+        assert status["current_estimated"] and status["current_a"] == pytest.approx(6, rel=0.3)
+        assert status["truth"]["soc"] < 0.7 and bms.soc_error() < 0.03
+        assert status["lifetime"]["discharged_ah"] < 0.001
+
+        bms.pack.meter_works, bms.pack.amps = True, 0.0
+        status = bms.run(10)
+        assert "current_estimated" not in status and "estimators" not in status["errors"]
+        assert bms.soc_error() < 0.03
+
+
+def test_a_board_whose_meter_never_answers_starts_from_the_voltage(tmp_path):
+    with installed(tmp_path, wired(cells=2), soc=0.3, pack=MeteredPack) as bms:
+        bms.pack.meter_works = False
+        for verdict in ("new", "restored"):
+            bms.reboot()
+            status = bms.run(12)
+            assert status["current_estimated"] and status["state"] == verdict and bms.soc_error() < 0.03
+            assert bms.pins == (0, 0)
+            bms.ubms.stop()
+
+
+def test_zeros_for_a_current_do_not_leave_a_charged_cell_at_empty():
+    gauge, plant = ubms.Estimator("generic_nmc", capacity_ah=AH), Plant("nmc", AH, 0.95)
+    for c_rate in [0.01] * 320 + [-0.01] * 320:
+        gauge.update(900, 0.0, plant.step(c_rate * AH, 900)[0])
+    status = gauge.status()
+    assert status["soc"] > 0.5 and status["soh"] == pytest.approx(1, abs=0.1)

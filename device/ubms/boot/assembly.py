@@ -49,7 +49,12 @@ def estimate(app: Application, settings: dict, store: "Files | None" = None) -> 
         settings["soh_model"],
         app.front.dead_band_a,
     )
-    estimation = app.snapshots.estimation = Estimation(engine, app.sampler, settings["initial_soc"])
+    kind = Estimation
+    if app.front.has_separate_meter and not getattr(engine, "voltage_only", False):
+        from ubms.following import FollowingEstimation
+
+        kind = FollowingEstimation
+    estimation = app.snapshots.estimation = kind(engine, app.sampler, settings["initial_soc"])
     yield
     settings["bearable_saves_per_day"] = wear.saves_per_day(settings["folder"])
     if not settings["sim"]:

@@ -9,9 +9,7 @@ _DAYS = const(3653)
 _ERASES = const(100_000)  # that serial flash is rated for
 _MOST_A_DAY = const(500)
 _FAT_A_DAY = const(10)  # each save erases the same sectors twice
-_OWN_FLASH_A_DAY = const(
-    1
-)  # a microcontroller's own flash takes 10,000 erases, in sectors too large to level
+_OWN_FLASH_A_DAY = const(1)  # a microcontroller's flash takes 10,000 erases, in sectors too large to level
 _OWN_FLASH = ("pyboard", "STM32", "nRF", "nrf", "samd", "renesas")  # how sys.platform begins
 _BLOCKS_A_SAVE = const(8)  # twice the blocks that a large pack's slot and its directory take, for a margin
 

@@ -21,9 +21,7 @@ if TYPE_CHECKING:
     from ubms.estimators.interfaces import Estimator
     from ubms.numeric import Array, Slices
 
-_STILL_V = const(
-    0.012
-)  # a first reading stands if the next ones stay this near it, beyond what the load does
+_STILL_V = const(0.012)  # a first reading stands if the next stay this near it, beyond what the load does
 _LOAD_FEARED = const(4)  # times the cell file's resistance
 _LONGEST_TRIAL_S = const(60)  # a noisy sensor never holds still
 

@@ -39,6 +39,7 @@ class FrontEnd:
     chip_stops = 0  # the directions that those stop
     bms_off: "tuple[str, ...]" = ()  # "charge" and "discharge", if a finished BMS has turned that FET off
     can_balance = False
+    has_separate_meter = False  # whether the current comes from a chip that reads no cell
     has_fets = True  # whether `switch` does anything
     tick_ms = 10  # how often to call `read`
     current_range_a = cell_range_v = (-float("inf"), float("inf"))  # the lowest and highest that it can show

@@ -41,6 +41,7 @@ class Combined(FrontEnd):
         self.correction: Correction | None = None
         (self.current_source,) = [source for source in sources if source.has_current]
         self.voltmeters = [source for source in sources if source.cells]
+        self.has_separate_meter = not self.current_source.cells
         self.thermometers = [source for source in sources if source.has_thermistors]
         self.can_balance = any(source.can_balance for source in sources)
         self.has_fets = any(source.has_fets for source in sources)

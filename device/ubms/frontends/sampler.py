@@ -256,15 +256,13 @@ class Sampler:
             charge += previous.current_a * previous.dt_s * 1000
         if isinstance(total_v, float):  # one cell's sum is cheaper as a float
             total_v = np.full(1, total_v)
-        frame = Frame(
-            dt_ms / 1000,
-            charge / dt_ms if dt_ms else 0.0,
-            total_v / reads if reads else previous.cell_v,
-            self.temperature_c,
-            valid if reads else previous.cell_v * 0.0,
-            gap_ms / 1000,
-            self.bleed_a,
-        )
+        if reads:
+            cell_v = total_v / reads
+        else:
+            cell_v = previous.cell_v if previous else self.front.cell_v.copy()
+            valid = cell_v * 0.0
+        current_a = charge / dt_ms if dt_ms else 0.0
+        frame = Frame(dt_ms / 1000, current_a, cell_v, self.temperature_c, valid, gap_ms / 1000, self.bleed_a)
         self.sums = Sums(stamp_ms, 0, 0, 0.0, 0.0, 0, None, frame)
         return frame
 

@@ -1,10 +1,8 @@
 """A Feed that gives a SOC with no current: there may be no sensor, or one that has long been silent."""
 
-from micropython import const
-
+from ubms.frame import SILENT_S
 from ubms.library.feed import PLAUSIBLE_C, Feed
-
-_PATIENCE_S = const(60)  # a shorter silence is a failed reading or two, which loses next to no charge
+from ubms.numeric import finish
 
 
 class FollowingFeed(Feed):
@@ -24,22 +22,21 @@ class FollowingFeed(Feed):
         follower = getattr(before, "follower", None)
         if follower:
             self.state = before.own
-            if not silent and not self.blind:  # the estimator starts again, from what the voltage has shown
-                self.saved = dict(self.engine.save(before), unsaved_soc=max(before.soc_sigma))
-                self.blind, self.guess = True, None
+            if not silent and not self.blind:
+                self.saved, self.blind, self.guess = before.handed_back(self.engine), True, None
         knew = super().knows()
         super().take(dt_s, current_a, cell_v, temperature_c, gap_s)
         self.silent_s = self.silent_s + dt_s if silent else 0.0
-        if not silent or not (follower or self.blind or self.silent_s >= _PATIENCE_S):
+        if not silent or not (follower or self.blind or self.silent_s >= SILENT_S):
             return
 
         frame = self._frame(dt_s, 0.0, cell_v, temperature_c, 0.0)
         if follower or frame.valid is None or max(frame.valid):
             from ubms.estimators.voltage.follow import follow
 
-            known = {"soc": before.soc, "soc_sigma": before.soc_sigma} if knew else {}
-            self.state = follow(self.engine.cell, self.state, follower, frame, self.guess, known)
-            self.blind = self.blind and self.silent_s < _PATIENCE_S
+            known = before if knew else None
+            self.state = finish(follow(self.engine.cell, self.state, follower, frame, self.guess, known))
+            self.blind = self.blind and self.silent_s < SILENT_S
             if self.blind and self.saved:
                 self.saved = self.engine.save(self.state)
 

@@ -58,7 +58,7 @@ class Application:
     def complete(self, estimation: "Estimation", services: "dict[str, Service]") -> None:
         """End the start-up."""
         self.timing.forget_delays()
-        tasks = {"estimators": Task(estimation.step, _FRAME_MS, ready=self.sampler.ready)}
+        tasks = {"estimators": Task(estimation.step, _FRAME_MS, ready=estimation.ready)}
         if hasattr(gc, "mem_free"):  # CPython frees memory as it goes
             tasks["collection"] = Task(_collect, _COLLECTION_MS)
         if self.balancer:

@@ -181,6 +181,8 @@ def first_belief(model: "Model", frame: "Frame", found: Found, saved: dict) -> "
 
 def first_branches(cell: "Cell", frame: "Frame", saved: dict) -> "Array":
     """A load that is on at the start has been on for a while, but a heavy one seldom for long."""
+    if "present_branch_a" in saved:  # from an estimate that has run until now
+        return saved["present_branch_a"]
     if "branch_a" in saved and len(saved["branch_a"]) == len(cell.tau_s):
         return saved["branch_a"] * abs(_direction(cell, frame))
     lasting_a = _LASTING_SHARE * min(max(frame.current_a, -cell.capacity_ah), cell.capacity_ah)

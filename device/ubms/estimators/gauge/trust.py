@@ -39,6 +39,7 @@ _RELAXING_SOC = const(0.08)  # an emptier cell recovers by tenths of a volt, lon
 
 # A lost count.
 _GROSS_SIGMAS = const(8)  # of the bias: a voltage further out, beyond what the load allows, is against it
+_GROSS_V = const(0.4)  # at the most: on a rough curve's knee, the bias would excuse any voltage
 _DROP_FEARED = const(3)  # times the model's, that a load may add
 _LOST_VS = const(7)  # volt-seconds against a count, after which it gives way
 _MOST_VS = const(3)  # from one reading, which may be a glitch
@@ -64,7 +65,7 @@ def relocate(belief: "Belief", cell: "Cell", now: "Conditions", reading: "Readin
     The filter would take minutes to cross the curve, and meanwhile learn from all that it did not explain.
     """
     current_c, soc, left_v = now.current_c or 0.0, belief.x[SOC], reading.left_v
-    gross_v = reading.H[BIAS] * _GROSS_SIGMAS
+    gross_v = np.minimum(reading.H[BIAS] * _GROSS_SIGMAS, _GROSS_V)
     if np.max(abs(left_v) - gross_v) <= 0:
         belief.against = 0.0
         return 0.0

@@ -3,7 +3,6 @@
 from ubms.estimators.sensors.warnings import FLAT_VOLTAGE, NONE_SEEN, UNMEASURED_CURRENT, remember
 from ubms.estimators.voltage import VoltageGauge
 from ubms.estimators.voltage.engine import Case, Screen, with_current
-from ubms.numeric import finish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,6 +10,7 @@ if TYPE_CHECKING:
 
     from ubms.cell import Cell
     from ubms.frame import Frame
+    from ubms.numeric import Slices
 
 
 class Followed:
@@ -24,13 +24,21 @@ class Followed:
     def __getattr__(self, name: str) -> "Any":
         return getattr(self.own, name)
 
+    def handed_back(self, engine: "Any") -> dict:
+        """Return what the engine starts again from once the sensor is back."""
+        return dict(
+            engine.save(self), unsaved_soc=max(self.soc_sigma), present_branch_a=self.follower.branch_a
+        )
+
 
 def follow(
-    cell: "Cell", own: "Any", before: "Any", frame: "Frame", guess: "float | None", known: dict
-) -> Followed:
-    """Return the state after `frame`. With no follower from `before`, one starts from what is `known`."""
+    cell: "Cell", own: "Any", before: "Any", frame: "Frame", guess: "float | None", known: "Any"
+) -> "Slices":
+    """Return the Followed after `frame`. With no follower `before`, one starts from any `known` state."""
     gauge = VoltageGauge(cell)
-    follower = finish(gauge.step(before or gauge.first(frame, guess, known), frame))
+    if not before:
+        before = gauge.first(frame, guess, {"soc": known.soc, "soc_sigma": known.soc_sigma} if known else {})
+    follower = yield from gauge.step(before, frame)
     return Followed(
         own, follower, frame, own.warnings | UNMEASURED_CURRENT | FLAT_VOLTAGE * gauge.is_lost(follower)
     )
