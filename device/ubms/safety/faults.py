@@ -18,8 +18,22 @@ SHORT_CIRCUIT = const(1 << 10)  # always with the over-current of its direction
 SWITCH_STUCK = const(1 << 11)
 PRECHARGE = const(1 << 12)
 
-# The names of the bits above, so this must stay ahead of the sets below.
-_NAMES = [name.lower() for name in sorted(filter(str.isupper, globals()), key=globals().get)]  # type: ignore[arg-type]
+# In the order of the bits above.
+_NAMES = (
+    "over_voltage",
+    "under_voltage",
+    "discharge_over_current",
+    "charge_over_current",
+    "over_temperature",
+    "under_temperature",
+    "charge_over_temperature",
+    "charge_under_temperature",
+    "implausible",
+    "stale",
+    "short_circuit",
+    "switch_stuck",
+    "precharge",
+)
 
 VOLTAGES = OVER_VOLTAGE | UNDER_VOLTAGE
 CURRENTS = DISCHARGE_OVER_CURRENT | CHARGE_OVER_CURRENT

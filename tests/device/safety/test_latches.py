@@ -219,3 +219,8 @@ def test_real_littlefs_with_no_free_block_keeps_the_old_latches_or_the_new_throu
         assert latches.read(store) == (0, new)
         both = latches.Latches(old.latched | new.latched, old.retried | new.retried)
         assert all(latches.read(RealLittlefs(image))[1] in (old, new, both) for image in store.images)
+
+
+def test_each_fault_is_stored_under_the_name_of_its_bit():
+    names = faults.names(-1)
+    assert len(names) == 13 and all(getattr(faults, name.upper()) == faults.bit_of(name) for name in names)

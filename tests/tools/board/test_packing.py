@@ -2,12 +2,14 @@
 
 import builtins
 import importlib
+import shutil
 import sys
 from contextlib import suppress
 from textwrap import dedent
 
 import pytest
 from support.boards import sim_config
+from support.paths import ROOT
 from ubms_shim.board import Board
 from ubms_tools.board import packing
 from ubms_tools.board.link import payload
@@ -175,3 +177,13 @@ def test_each_public_name_of_packed_ubms_is_still_in_its_module(folders, tmp_pat
 
     source, packed = map(public_names, folders)
     assert len(source) > 200 and source - packed == set()
+
+
+def test_packed_ubms_loads_nothing_that_its_config_does_not_need(folders, tmp_path):
+    shutil.copy(ROOT / "examples" / "bq76920_4s.json", tmp_path / "config.json")
+    loaded = []
+    for folder in folders:
+        with stock_board(tmp_path, folder) as board:
+            board.load("ubms").start()
+            loaded.append(set(board.modules))
+    assert loaded[1] - loaded[0] == set()

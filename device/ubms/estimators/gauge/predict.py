@@ -40,7 +40,7 @@ _SIDE_VARIANCE = const(0.074)  # real hysteresis is within a third or so of the 
 _BIAS_A_CYCLE = const(3)  # times that the error of the OCV changes from full to empty
 _BIAS_DISTRUSTED = const(25)  # more variance for a curve that has proved wrong
 _LAG_OF_MISFIT = const(0.12)  # the share of the residuals' variance that is taken to last
-_WHOLE_DROP = const(3)  # times the slow branches'
+DROP_FEARED = const(3)  # times the model's drop, that a load may really cause
 _MISSED_C = const(10)  # for each unit of SOC lost in a gap: the branches missed that load too
 
 # Shares of its first variance that each state regains, in a cycle and in an hour.
@@ -145,4 +145,4 @@ def add_noise(belief: "Belief", cell: "Cell", window: "Window", now: "Conditions
         missed_c = min(_MISSED_C * window.lost, 1.0)
         belief.add(SIDE, SIDE, np.maximum(missed_c**2 - belief.variance(SIDE), 0.0))
         flowing_c = min(window.lost / hours, 1.0)  # what may be pulling on the voltage even now
-        belief.add(LAG, LAG, (max(missed_c, _WHOLE_DROP * flowing_c) * now.slow_v) ** 2)
+        belief.add(LAG, LAG, (max(missed_c, DROP_FEARED * flowing_c) * now.slow_v) ** 2)

@@ -55,8 +55,7 @@ _HEADROOM = const(30)  # a logarithm that keeps the least likely weights within 
 _GRID_STEPS = const(200)  # of half a point of SOC
 _SLICE = const(260)  # points of the grid times cells, in one slice
 
-_AGEING_CORRELATION = const(0.8)  # a cell that has lost capacity has usually gained resistance
-_RESISTANCE_CORRELATION = const(0.75)  # age, and a temperature beyond the file's, move all the resistances
+_CORRELATION = const(0.8)  # age moves capacity and resistance together, and the cold all resistances
 _AGEING_RESISTANCE = const(0.23)  # the share of resistance that ageing explains; more is the file's error
 
 # Arrays across the cells. stayed is 1.0 for each cell whose saved SOC still holds.
@@ -151,9 +150,9 @@ def first_belief(model: "Model", frame: "Frame", found: Found, saved: dict) -> "
     x[SOC], P[SOC][SOC] = found.soc, found.variance
     fast, slow = min(cell.resistance_error, _AGEING_RESISTANCE), min(cell.slow_error, _AGEING_RESISTANCE)
     for j, k, shared in (
-        (DRAIN, FAST, _AGEING_CORRELATION * DRAIN_SIGMA * fast),
-        (DRAIN, SLOW, _AGEING_CORRELATION * DRAIN_SIGMA * slow),
-        (FAST, SLOW, _RESISTANCE_CORRELATION * (fast * slow + sigmas[FAST] ** 2 - cell.resistance_error**2)),
+        (DRAIN, FAST, _CORRELATION * DRAIN_SIGMA * fast),
+        (DRAIN, SLOW, _CORRELATION * DRAIN_SIGMA * slow),
+        (FAST, SLOW, _CORRELATION * (fast * slow + sigmas[FAST] ** 2 - cell.resistance_error**2)),
     ):
         P[j][k] = P[k][j] = (1.0 - stayed) * shared
     yield

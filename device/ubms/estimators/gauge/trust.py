@@ -7,7 +7,7 @@ from ulab import numpy as np
 
 from ubms.estimators.gauge.belief import BIAS, DRAIN, FAST, LAG, MIDDLE, OFFSET, SLOW, SOC
 from ubms.estimators.gauge.model import DRAIN_SIGMA, OFFSET_SIGMA
-from ubms.estimators.gauge.predict import LAG_S, REAL_LOAD_C
+from ubms.estimators.gauge.predict import DROP_FEARED, LAG_S, REAL_LOAD_C
 from ubms.estimators.gauge.update import OUTLIER_SIGMAS
 from ubms.numeric import square
 
@@ -40,7 +40,6 @@ _RELAXING_SOC = const(0.08)  # an emptier cell recovers by tenths of a volt, lon
 # A lost count.
 _GROSS_SIGMAS = const(8)  # of the bias: a voltage further out, beyond what the load allows, is against it
 _GROSS_V = const(0.4)  # at the most: on a rough curve's knee, the bias would excuse any voltage
-_DROP_FEARED = const(3)  # times the model's, that a load may add
 _LOST_VS = const(7)  # volt-seconds against a count, after which it gives way
 _MOST_VS = const(3)  # from one reading, which may be a glitch
 _UNWATCHED_S = const(300)  # but so long a rest between two readings may hide a whole charge
@@ -71,8 +70,8 @@ def relocate(belief: "Belief", cell: "Cell", now: "Conditions", reading: "Readin
         return 0.0
     # The real drop may be several times the model's, or next to nothing.
     drop_v = np.maximum(belief.x[FAST], 1.0) * (now.offset_v * max(belief.lasting_c, abs(current_c)))
-    away_v = np.maximum(left_v - drop_v * (_DROP_FEARED if current_c < -REAL_LOAD_C else 1), 0.0)
-    away_v += np.minimum(left_v + drop_v * (_DROP_FEARED if current_c > REAL_LOAD_C else 1), 0.0)
+    away_v = np.maximum(left_v - drop_v * (DROP_FEARED if current_c < -REAL_LOAD_C else 1), 0.0)
+    away_v += np.minimum(left_v + drop_v * (DROP_FEARED if current_c > REAL_LOAD_C else 1), 0.0)
     move = cell.soc_at(cell.ocv(soc) + away_v) - soc
     beyond_v = np.maximum(abs(away_v) - gross_v, 0.0) * (abs(move) > _LEAST_MOVE)
     unwatched = now.span_s > _UNWATCHED_S + _PACES * belief.span_s and abs(current_c) < REAL_LOAD_C

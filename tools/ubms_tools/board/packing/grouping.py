@@ -7,21 +7,28 @@ from ubms_tools.board.packing.modules import Module, Package
 # Any firmware that runs ubms has these, so it is safe to import them sooner than the source does.
 _EVERYWHERE = {"array", "binascii", "collections", "errno", "gc", "json", "math", "os", "struct", "sys"}
 _EVERYWHERE |= {"time", "micropython", "ulab"}
+# With what these load, they are what every application runs.
+_CORE = {"ubms.boot.assembly", "ubms.boot.measuring", "ubms.estimation", "ubms.methods"}
 
 
 def hosts_of(package: Package) -> dict[str, str]:
     """Return the host of each module, which may be itself.
 
     In each folder, the module that loads the most takes in those that it loads, and then the next one does.
-    Whoever needs one of them then loads them all.
+    Whoever needs one of them then loads them all, so the core joins only the core.
     """
     modules = package.modules
     needs = {name: _imported(package, module) for name, module in modules.items()}
     hosts = {name: name for name in modules}
     loads = {name: _reached({name}, needs, hosts) for name in modules}
     movable = {name for name in modules if _may_move(package, modules[name]) and name not in loads[name]}
+    core = _CORE | _reached(_CORE & modules.keys(), needs, hosts)
     neighbours = {
-        name: {other for other in movable & loads[name] if modules[other].folder == module.folder}
+        name: {
+            other
+            for other in movable & loads[name]
+            if modules[other].folder == module.folder and (other in core) == (name in core)
+        }
         for name, module in modules.items()
     }
     for host in sorted(modules, key=lambda name: -len(neighbours[name])):
