@@ -6,6 +6,7 @@ from micropython import const
 from ulab import numpy as np
 
 from ubms.estimators import readout
+from ubms.numeric import is_finite, rows_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ class Estimation:
         self.failures, self.guess, self.saved = 0, None, None
         if broken.state is not None:
             saved = self.engine.save(broken.state)
-            if all(np.all(np.isfinite(value * np.ones(1))) for value in saved.values()):
+            if all(is_finite(rows_of(value)) for value in saved.values()):
                 self.saved = saved
 
     def reporting(self, state: "State", outputs: "tuple[bool, bool]") -> "Slices":

@@ -40,6 +40,17 @@ def stack(rows: list) -> "Array":
     return np.concatenate(tuple(rows)).reshape((len(rows), len(rows[0])))
 
 
+def rows_of(value: "Any") -> list:
+    """Return a copy of a float, an array or a list of rows, as a list of flat arrays."""
+    if isinstance(value, (int, float)):
+        return [np.array([value])]
+    return [row.flatten() for row in (value if isinstance(value, list) else [value])]
+
+
+def is_finite(rows: list) -> bool:
+    return all(np.all(np.isfinite(row)) for row in rows)
+
+
 def finish(slices: "Slices") -> "Any":
     """Run all the slices of one step at once and return its new state."""
     try:

@@ -1,5 +1,6 @@
 """The application tick by tick, with no timer and no filesystem."""
 
+import io
 import json
 import struct
 
@@ -22,6 +23,9 @@ class Clock:
 
 
 class Store(dict):
+    def open(self, name):
+        return io.BytesIO(self.read(name))
+
     def read(self, name):
         if name not in self:
             raise OSError(2)

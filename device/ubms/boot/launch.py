@@ -110,7 +110,8 @@ def _start(runner: "Runner", settings: "dict | None", source: "str | dict | None
         from ubms.loop import shutdown
 
         shutdown.arm(runner)
-    heap.unload("ubms.boot", "ubms.methods")  # a method in use is kept by the engine
+    # A method that is in use is kept by the engine.
+    heap.unload("ubms.boot", "ubms.methods", "ubms.services.storage.restore")
     if not runner.timer and settings["watchdog_s"]:
         runner.watchdog = ports.start_watchdog(settings["watchdog_s"], runner.watchdog)
     if not _ON_A_BOARD:

@@ -152,7 +152,11 @@ class Engine:
         return state, Origin(verdict, trial, 0.0)
 
     def save(self, state: State) -> dict:
-        """Return the floats and arrays to keep through a reset, by name. `start` takes them back."""
+        """Return the floats, arrays and lists of rows to keep through a reset, by name.
+
+        `start` takes them back, and a list may have become a 2-D array by then. Rows stay apart because a
+        heap that has been in use may have no hole for a whole table.
+        """
         saved = self.estimator.learned(state.gauge)
         saved.update(soc=state.soc, soc_sigma=state.soc_sigma, branch_a=state.gauge.branch_a)
         for observer in self.observers:

@@ -37,7 +37,7 @@ class Observer:
         return []
 
     def save(self, own: "Any") -> dict:
-        """Return finite floats and arrays of them to keep through a reset, under names of its own."""
+        """Return finite values to keep through a reset, as `Engine.save` does, under names of its own."""
         return {}
 
 

@@ -5,6 +5,7 @@ import os
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
+    from typing import BinaryIO
 
 
 class Files:
@@ -19,8 +20,11 @@ class Files:
     def remove(self, name: str) -> None:
         os.remove(self.folder + name)
 
+    def open(self, name: str) -> "BinaryIO":
+        return open(self.folder + name, "rb")
+
     def read(self, name: str) -> bytes:
-        with open(self.folder + name, "rb") as file:
+        with self.open(name) as file:
             return file.read()
 
     def write(self, name: str, chunks: "Iterable[bytes]") -> None:

@@ -7,6 +7,7 @@ from ulab import numpy as np
 from ubms.errors import ConfigError
 from ubms.files.schema import Section, is_number, wrong
 from ubms.frame import HIGHEST_C, HIGHEST_CELL_V, LOWEST_C, LOWEST_CELL_V, Frame
+from ubms.numeric import stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def pack(cell: "Cell", cells: int, settings: dict) -> dict:
 def document(feed: "Feed", owner: dict) -> dict:
     """Return the state of a feed. `owner` is what `pack` gives."""
     saved, frame = (feed.saved or {}) if feed.blind else feed.engine.save(feed.state), feed.last
+    saved = {name: stack(one) if isinstance(one, list) else one for name, one in saved.items()}
     return {
         "format": FORMAT,
         "version": VERSION,

@@ -92,7 +92,7 @@ class Diagnosis:
 
 def _moment(time_s: float, own: Any) -> Moment:
     judged, known = own.learned.judged, own.learned.resistance
-    belief = charge.Belief(*judged.belief_rows)
+    belief = judged.belief
     lead, variance = map(np.asarray, charge.at(belief, judged.use.depth))
     return Moment(
         time_s=time_s,

@@ -24,7 +24,6 @@ from ubms.estimators.findings import (
     words,
 )
 from ubms.estimators.observer import Observer
-from ubms.numeric import stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,9 +42,9 @@ Own = namedtuple("Own", ("elapsed_s", "drawn_as", "dt_s", "watch"))
 # `last` is the last sample, and `timed` is false from a reset of unknown length until the next window ends.
 Watch = namedtuple("Watch", ("sums", "last", "window", "timed", "learned"))
 
-# All that outlasts a reset. What only windows change is stacked, to take less heap without ulab.
+# All that outlasts a reset.
 Learned = namedtuple("Learned", ("wires", "resistance", "found", "judged"))
-Judged = namedtuple("Judged", ("place", "use", "belief_rows", "marks_rows"))
+Judged = namedtuple("Judged", ("place", "use", "belief", "marks"))
 
 
 class FindingsObserver(Observer):
@@ -62,8 +61,7 @@ class FindingsObserver(Observer):
             learned, off_s = _restored(saved, len(now.soc)), saved.get("off_s")
         else:
             none, place = now.soc * 0.0, windows.Place(peers.middle(now.soc), 0.0)
-            belief, marks = list(charge.start(none)), list(leaks.start(none))
-            judged = Judged(place, leaks.Use(1.0, 0.0), stack(belief), stack(marks))
+            judged = Judged(place, leaks.Use(1.0, 0.0), charge.start(none), leaks.start(none))
             known = resistance.start(none, self.cell.capacity_ah)
             learned, off_s = Learned(wires.start(now.frame.cell_v), known, [], judged), 0.0
         sums = samples.after(UNKNOWN_S if off_s is None else off_s)
@@ -91,9 +89,9 @@ class FindingsObserver(Observer):
         wired, known, found, judged = own.watch.learned
         saved = {
             "findings_pack": np.array(list(judged.place) + list(judged.use) + list(known[:3])),
-            "findings_cells": stack(list(wired) + list(known[3:])),
-            "findings_belief": judged.belief_rows,
-            "findings_marks": judged.marks_rows,
+            "findings_cells": list(wired) + list(known[3:]),
+            "findings_belief": list(judged.belief),
+            "findings_marks": list(judged.marks),
         }
         if found:
             saved["findings"] = np.array([list(one) for one in found])
@@ -135,7 +133,7 @@ class FindingsObserver(Observer):
         (wired, known, found, judged), elapsed_s, flatness = learned, window.elapsed_s, self.flatness
         reading = yield from windows.read(window, self.cell, flatness, judged.place, known)
         yield
-        before, marks = charge.Belief(*judged.belief_rows), leaks.Marks(*judged.marks_rows)
+        before, marks = judged.belief, judged.marks
         belief = yield from charge.followed(before, reading, flatness, timed)
         yield
         leads = leaks.leads_of(before, belief, judged.use, reading)
@@ -150,7 +148,7 @@ class FindingsObserver(Observer):
         yield
         found = verdicts.of_resistance(found, known, leads, elapsed_s)
         yield
-        judged = Judged(reading.place, leads.use, stack(belief), stack(marks))
+        judged = Judged(reading.place, leads.use, belief, marks)
         return Learned(wired, resistance.aged(known, elapsed_s), found, judged)
 
 
@@ -167,5 +165,5 @@ def _restored(saved: dict, cells: int) -> Learned:
         wires.Wires(usual_v, doubt),
         resistance.Resistance(drop, square, load_square, share, variance, past),
         found,
-        Judged(place, use, saved["findings_belief"], saved["findings_marks"]),
+        Judged(place, use, charge.Belief(*saved["findings_belief"]), leaks.Marks(*saved["findings_marks"])),
     )

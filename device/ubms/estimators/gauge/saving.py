@@ -4,7 +4,6 @@ from ulab import numpy as np
 
 from ubms.estimators.gauge import curves
 from ubms.estimators.gauge.belief import BIAS, DRAIN, FAST, OFFSET, SIDE, SLOW, SOC, STANDBY
-from ubms.numeric import stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,9 +16,9 @@ _RELEASED_ROWS = (SOC, OFFSET, DRAIN, FAST, SIDE, BIAS)  # of "learned" and "var
 
 def learned(cell: "Cell", belief: "Belief") -> dict:
     return {
-        "states": stack(belief.x),
-        "variances": stack([belief.variance(k) for k in range(len(belief.P))]),
-        "drawn": stack([belief.drawn, belief.drawn_sigma, belief.least_drain]),
+        "states": belief.x,
+        "variances": [belief.variance(k) for k in range(len(belief.P))],
+        "drawn": [belief.drawn, belief.drawn_sigma, belief.least_drain],
         "side": belief.side,
         "distrust": belief.distrust,
         "curves": belief.curves,

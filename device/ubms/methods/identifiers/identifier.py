@@ -87,7 +87,7 @@ class Identifier:
 
     def learned(self, state: Identified) -> dict:
         """Return what is worth keeping through a reset."""
-        fit = stack(list(state.rc) + self.packed(state.fit))
+        fit = list(state.rc) + self.packed(state.fit)
         return {"fit": fit, "fit_units": np.array((_SAVED_VERSION,) + self.units)}
 
     def resume(self, first: Identified, saved: dict) -> Identified:
@@ -95,7 +95,7 @@ class Identifier:
         version, *units = saved["fit_units"].tolist() if "fit_units" in saved else (None,)
         if version != _SAVED_VERSION:
             return first
-        rows = saved["fit"]
+        rows = stack(list(saved["fit"]))
         rc = Rc(*[row.copy() for row in rows[:3]])
         if all(abs(old - new) <= _SAME_UNITS * new for old, new in zip(units, self.units)):
             fit = self.unpacked(rows[3:], len(first.fit.theta))

@@ -29,9 +29,9 @@ _RARE_SAVES_MS = const(600_000)  # further apart than this, many runs are shorte
 _SOONEST_SAVE_MS = const(60_000)
 
 #   header    of the newest slot that belongs to these cells, or None
-#   raw       that slot's contents, or None if it was another estimator's
+#   name      of that slot, or None if it was another estimator's
 #   may_save  false if a slot that should be kept could not be copied aside
-_Found = namedtuple("_Found", ("header", "raw", "may_save"))
+_Found = namedtuple("_Found", ("header", "name", "may_save"))
 
 
 def resume(context: "Context", saves_per_day: int) -> "Saver | None":
@@ -43,12 +43,15 @@ def resume(context: "Context", saves_per_day: int) -> "Saver | None":
         "capacity_ah": float(config["cell"].capacity_ah),
         "estimator": [config["estimator"]["soc"], config["estimator"]["identifier"]],
     }
-    header, raw, may_save = _find(context.store, pack, config["notes"])
+    header, name, may_save = _find(context.store, pack, config["notes"])
     boots, last = 0, Save(-1, None, -DAY_MS)
     if header:
         lifetime = _lifetime(header, config)
         wait_ms = header["spent_ms"] + cost_ms - lifetime.running_ms
-        saved = slots.values_of(raw) if raw else None
+        saved = None
+        if name:
+            with context.store.open(name) as file:
+                saved = slots.values_of(file)
         if saved:
             saved.update(_changes(header, pack, lifetime, wait_ms))
             _allow_for_storage(saved, header, config)
@@ -64,23 +67,24 @@ def _find(store: "Files", pack: dict, notes: "list[str]") -> _Found:
     newest = usable = None
     may_save = True
     for name in (slots.name(0), slots.name(1)):
-        raw = _read(store, name)
-        if raw is None:
+        try:
+            with store.open(name) as file:
+                header = slots.header_of(file)
+        except OSError:
             continue
-        header = slots.header_of(raw)
         if header is None:
             notes.append("%s is damaged, and was ignored" % name)
             continue
         objection = _objection(header, pack)
         if objection:
-            kept = _keep(store, name, raw)
+            kept = _keep(store, name)
             may_save = may_save and kept is not None
             outcome = "it is kept as " + kept if kept else "it cannot be copied, so nothing will be saved"
             notes.append("%s was not used, because %s; %s" % (name, objection, outcome))
         if header["version"] > slots.VERSION or not _same_cells(header["pack"], pack):
             continue
         if newest is None or header["sequence"] > newest["sequence"]:
-            newest, usable = header, None if objection else raw
+            newest, usable = header, None if objection else name
     return _Found(newest, usable, may_save)
 
 
@@ -134,11 +138,12 @@ def _first_wait_ms(wait_ms: int, cost_ms: int) -> int:
     return min(wait_ms, max(cost_ms // 1024 * getrandbits(10), _SOONEST_SAVE_MS))
 
 
-def _read(store: "Files", name: str) -> "bytes | None":
+def _read(store: "Files", name: str) -> "list[bytes]":
     try:
-        return store.read(name)
+        with store.open(name) as file:
+            return list(slots.pieces(file))
     except OSError:
-        return None
+        return []
 
 
 def _objection(header: dict, pack: dict) -> "str | None":
@@ -159,15 +164,17 @@ def _differ(saved: "Any", value: "Any", ratio: float = _SAME_PACK) -> bool:
     return not saved / ratio <= value <= saved * ratio if isinstance(value, float) else saved != value
 
 
-def _keep(store: "Files", name: str, raw: bytes) -> "str | None":
+def _keep(store: "Files", name: str) -> "str | None":
     """Copy a slot to a name that is free or has the same contents already, and return that name."""
-    for number in range(1, _MOST_COPIES):
+    raw = _read(store, name)
+    for number in range(1, _MOST_COPIES if raw else 0):
         copy = "%s.%d" % (name, number)
         found = _read(store, copy)
-        if found is None or raw.startswith(found):  # the rest of a copy that was cut short
+        # A copy that was cut short is made again.
+        if len(found) <= len(raw) and all(whole.startswith(part) for whole, part in zip(raw, found)):
             try:
                 if found != raw:
-                    store.write(copy, (raw,))
+                    store.write(copy, raw)
             except OSError:
                 return None
             return copy

@@ -14,6 +14,7 @@ from ubms_tools.progress import track
 
 _FRAMES_A_CALL = 50  # the board compiles each call, so it must be short
 _BASELINE_CELL_FRAMES = 1000
+_RESTS_TO_REBUILD = 5
 _SHORTS = 6  # enough to fill the journal
 _CYCLE_TICKS = workload.CYCLE_FRAMES * target.TICKS_A_FRAME
 
@@ -111,12 +112,16 @@ class Run:
 
     def rebuild_tick_us(self) -> int:
         """Break the estimators' state, and return the worst tick until they have made a new one."""
+        self._link.exec("session.app.tasks['estimators'].slices = None")  # which would commit a sound one
         self._link.exec("session.app.estimation.committed.state.sensors = None")
-        self._play(workload.rest())
-        error = self._status()["errors"].get("estimators")
-        if not error or error["ongoing"]:
-            raise UserError("a broken state was not rebuilt, so that figure is void")
-        return int(self._tally("ticks.worst_us"))
+        worst_us = 0
+        for _ in range(_RESTS_TO_REBUILD):
+            self._play(workload.rest())
+            worst_us = max(worst_us, int(self._tally("ticks.worst_us")))
+            error = self._status()["errors"].get("estimators")
+            if error and not error["ongoing"]:
+                return worst_us
+        raise UserError("a broken state was not rebuilt, so that figure is void")
 
     def faults(self) -> dict[str, int]:
         """Time an odd reading, a trip, and shorts that fill the journal. The faults stay."""

@@ -65,6 +65,9 @@ class _File(io.IOBase):
             data += piece
         return data
 
+    def readline(self, size: "int | None" = -1) -> "Any":
+        return FILES.call(self.file.readline)
+
     def seek(self, offset: int, whence: int = 0) -> int:
         return FILES.call(self.file.seek, offset, whence)
 
