@@ -11,7 +11,8 @@ from collections import namedtuple
 
 from ulab import numpy as np
 
-from ubms.estimators.soh.history import NEVER_SEEN_SIGMA, weigh, where
+from ubms.estimators.soh.history import NEVER_SEEN_SIGMA, weigh
+from ubms.numeric import where
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ _inverse = np.linalg.inv  # firmware without ulab loads it now, and not in a tic
 
 
 class Factors:
-    # The factors (one row each, across the cells) and the summed squared surprise; then, for the cells
+    # The factors (a list, of an array for each) and the summed squared surprise; then, for the cells
     # that learned last, the covariance and the number of segments.
     belief = (None, 0.0, None, 0)
 
@@ -36,15 +36,17 @@ class Factors:
         passed = self.segments[first:target, 2:]
         weights = passed[-1:, :]
         if factors is None:
-            factors = np.zeros((weights.size, len(mask)))
+            factors = [mask * 0.0] * weights.size
         information = np.eye(weights.size) + np.dot(passed.T, passed)
         yield
         covariance = _inverse(information)
         gain = np.dot(covariance, weights.T)
         mean, noise = self.segments[target - 1, :2]
-        surprise = ((charge - mean) / noise - np.dot(weights, factors)[0]) * mask
+        expected = sum((factor * weight for factor, weight in zip(factors, weights[0])), mask * 0.0)
+        surprise = ((charge - mean) / noise - expected) * mask
         misfit = square(surprise) * (1 - np.dot(weights, gain)[0, 0]) + misfit
-        return gain * surprise + factors, misfit, covariance, target - first
+        factors = [surprise * share + factor for factor, share in zip(factors, gain[:, 0])]
+        return factors, misfit, covariance, target - first
 
     def estimate(self, belief: tuple) -> tuple:
         factors, misfit, covariance, count = belief

@@ -5,6 +5,8 @@ from collections import namedtuple
 from micropython import const
 from ulab import numpy as np
 
+from ubms.numeric import where
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ubms.numeric import Array
@@ -37,7 +39,3 @@ def weigh(history: tuple, estimate: "Array", variance: "Array", sigma: Sigma) ->
     enough = telling * (doubt <= most)
     doubt = where(enough, doubt, surprise * surprise) + shared
     return soh + surprise * (1.0 - kept) * enough, where(telling, np.sqrt(doubt), soh_sigma), enough
-
-
-def where(mask: "Array", new: "Array", old: "Array") -> "Array":
-    return (new - old) * mask + old
