@@ -3,11 +3,12 @@
 from micropython import const
 from ulab import numpy as np
 
+from ubms.cell import R0
 from ubms.estimators import readout
 from ubms.estimators.outlook.deliverable import deliverable
 from ubms.estimators.outlook.power import CHARGE, DISCHARGE, Power
 from ubms.estimators.outlook.present import Present
-from ubms.numeric import finish
+from ubms.numeric import finish, stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,12 +53,15 @@ class Forecast:
     def __init__(self, present: Present, trials_a: list) -> None:
         self._present, self.age_s = present, 0.0
         self._power = power = Power(present)
-        relaxed_v = power.relaxed_v(present.state, _PULSE_S)
+        relaxed_v = power.relaxed_v(_PULSE_S)
         ways = zip((DISCHARGE, CHARGE), trials_a)
         self._pulses = [finish(power.largest(way, _PULSE_S, relaxed_v, trial_a)) for way, trial_a in ways]
         self._charge_ah, energy_wh = finish(deliverable(present))
         self.mean_v = energy_wh / self._charge_ah if self._charge_ah else 0.0
-        self.pack_ohms = np.sum(power.ohms, axis=1)
+        # Each cell's drop for each part of a drive, so that a later row needs only one product.
+        parts = np.eye(len(present.table) - R0)
+        self._ohms = stack([present.drop_v(present.state.soc, part) for part in parts])
+        self.pack_ohms = np.sum(self._ohms, axis=1)
         self.rc = present.circuit()
         self.circuit = [np.mean(column) for column in self.rc]
         low, high, limits = np.min(present.state.soc), np.max(present.state.soc), present.limits
@@ -66,7 +70,7 @@ class Forecast:
         self._most_soc = min(max(_OF_THE_REST * to_an_end, _LEAST_SOC), _MOST_SOC)
 
     def power_a(self, state: "State") -> list:
-        relaxed_v = self._power.relaxed_v(state, _PULSE_S)
+        relaxed_v = state.recent.cell_v + np.dot(self._power.fading(state, _PULSE_S), self._ohms)
         return [self._power.current_a(pulse, relaxed_v) for pulse in self._pulses]
 
     def left_ah(self, state: "State") -> float:

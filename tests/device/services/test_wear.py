@@ -52,8 +52,7 @@ def test_a_state_that_may_be_hours_old_is_not_trusted(tmp_path, stopped, lowest,
             """As after a count down from full. On the plateau, the voltage says next to nothing."""
             saved = save(state)
             saved["soc_sigma"] = saved["soc_sigma"] * 0.0 + 0.01
-            saved["variances"] = saved["variances"] * 1.0
-            saved["variances"][0] = 1e-4
+            saved["variances"][0] = saved["soc_sigma"] ** 2
             return saved
 
         bms.app.estimation.engine.save = sure

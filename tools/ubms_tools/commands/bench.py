@@ -93,6 +93,7 @@ def _on_board(
             "cells": cells,
             "estimator": estimator["soc"],
             "identifier": estimator["identifier"],
+            "packed": app.packed,
             "precompiled": any(app.folder.rglob("*.mpy")),
             **app.cycle(),
         }

@@ -76,7 +76,7 @@ class RecentObserver(Observer):
 
 class Power:
     def __init__(self, present: Present) -> None:
-        self.present, self.ohms = present, present.ohms()
+        self.present = present
         self._ocv_v = present.cell.ocv(present.state.soc)
         self._doubt = present.insight.resistance_sigma() * _SIGMAS / present.resistance + 1.0
 
@@ -86,17 +86,21 @@ class Power:
         for seconds in _SECONDS:
             case = {"seconds": seconds, "current_a": 0.0, "power_w": 0.0, "cell": None, "limit": "output"}
             if allowed:
-                relaxed_v = self.relaxed_v(self.present.state, seconds)
+                relaxed_v = self.relaxed_v(seconds)
                 pulse = yield from self.largest(way, seconds, relaxed_v, current_a)
                 case.update(self._described(pulse, relaxed_v))
                 current_a = self.current_a(pulse, relaxed_v)
             cases.append(case)
         return cases
 
-    def relaxed_v(self, state: "State", seconds: int) -> "Array":
-        """Return where each cell would be after so long without load. `state` may be a little later."""
-        left = self.present.cell.drive(0.0, self._kept(seconds) * state.gauge.branch_a)
-        return state.recent.cell_v + np.dot(state.recent.drive - left, self.ohms)
+    def relaxed_v(self, seconds: int) -> "Array":
+        """Return where each cell would be after so long without load."""
+        state = self.present.state
+        return state.recent.cell_v + self.present.drop_v(state.soc, self.fading(state, seconds))
+
+    def fading(self, state: "State", seconds: int) -> "Array":
+        """Return the part of the drive that is gone after so long without load."""
+        return state.recent.drive - self.present.cell.drive(0.0, self._kept(seconds) * state.gauge.branch_a)
 
     def largest(self, way: int, seconds: int, relaxed_v: "Array", trial_a: float) -> "Slices":
         """Return the largest Pulse that keeps within the limits. A good `trial_a` only saves time."""

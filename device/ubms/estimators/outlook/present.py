@@ -3,9 +3,8 @@
 from micropython import const
 from ulab import numpy as np
 
-from ubms.cell import R0, SLOW_S
+from ubms.cell import SLOW_S
 from ubms.frame import Rc
-from ubms.numeric import stack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,12 +43,6 @@ class Present:
             fast, slow = fast[index], slow[index]
         slow_drive, drop_v = drive * self._is_slow, self.cell.drop_v
         return drop_v(soc, self.table, drive - slow_drive) * fast + drop_v(soc, self.table, slow_drive) * slow
-
-    def ohms(self) -> "Array":
-        """Return the matrix that turns any drive into each cell's drop at the present SOC."""
-        factors = (self.insight.slow_resistance if slow else self.resistance for slow in self._is_slow)
-        curves = self.table[R0:]
-        return stack([self.cell.at(self.state.soc, curve) * factor for curve, factor in zip(curves, factors)])
 
     def circuit(self) -> Rc:
         """Return the identifier's parameters, or else the cell file's at the learned resistance."""

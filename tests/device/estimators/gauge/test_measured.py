@@ -78,4 +78,4 @@ def test_predicts_the_end_of_ten_second_pulses(data):
 
 def ten_second_voltage(replay, current_a):
     power = Power(Present(replay.engine, replay.state))
-    return (power.relaxed_v(replay.state, 10) - power.step_v(float(current_a), 10))[0]
+    return (power.relaxed_v(10) - power.step_v(float(current_a), 10))[0]

@@ -8,6 +8,8 @@ import numpy as np
 from ubms.boot import config, hook, last_known
 
 from ubms_tools.board.bench import drivers, target, workload
+from ubms_tools.board.deploy import heap
+from ubms_tools.board.deploy.user_config import Needs
 from ubms_tools.board.link import Link, payload
 from ubms_tools.errors import UserError
 from ubms_tools.progress import track
@@ -19,9 +21,9 @@ _SHORTS = 6  # enough to fill the journal
 _CYCLE_TICKS = workload.CYCLE_FRAMES * target.TICKS_A_FRAME
 
 
-def mount(link: Link) -> Path:
+def mount(link: Link, packed: bool = False) -> Path:
     """Serve ubms and the benchmark's own code to the board, and return their folder."""
-    return link.mount_package(payload.files_in(Path(target.__file__).parent, "ubms_bench/"))
+    return link.mount_package(payload.files_in(Path(target.__file__).parent, "ubms_bench/"), packed)
 
 
 class Run:
@@ -30,7 +32,9 @@ class Run:
     def __init__(self, link: Link, cells: int, estimator: dict, with_drivers: bool = False) -> None:
         """`estimator` is as in a checked config."""
         self._link, self._samples = link, workload.samples()
-        self.folder = mount(link)
+        papers = estimator["soc"] != "gauge" or bool(estimator["identifier"])
+        self.packed = heap.packs_for(link, Needs(real_pack=True, papers=papers, cells=cells))
+        self.folder = mount(link, self.packed)
         sources = drivers.usual_sources(cells)
         workload.write_config(self.folder, cells, sources, estimator)
         _as_after_a_first_boot(self.folder)

@@ -43,7 +43,7 @@ _VISITS = {
 def measure(link: Link) -> dict[str, Any]:
     """The package is packed if `ubms deploy` would pack it for this board."""
     has_ulab = link.has_ulab()
-    packed = heap.must_pack(heap.of(link), NEEDS, has_ulab, payload.can_compile(link.mpy_version()))
+    packed = heap.packs_for(link, NEEDS)
     stand_ins = payload.files_in(Path(target.__file__).parent, "ubms_bench/")
     folder = link.mount_package(
         stand_ins | {"chip_bms.py": payload.shipped("tests/target") / "chip_bms.py"}, packed

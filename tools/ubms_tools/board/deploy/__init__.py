@@ -7,7 +7,7 @@ from contextlib import closing
 from ubms_tools.board.deploy import heap, library, package, start_files, user_config
 from ubms_tools.board.deploy.storage import ReplStorage
 from ubms_tools.board.deploy.user_config import config_files
-from ubms_tools.board.link import Link, LinkError, connect, payload
+from ubms_tools.board.link import Link, LinkError, connect
 from ubms_tools.board.link.discovery import follow_port
 from ubms_tools.board.link.status import Status, read_status
 from ubms_tools.errors import UserError
@@ -56,7 +56,7 @@ def install(link: Link, user_files: Mapping[str, bytes]) -> None:
     storage = ReplStorage(link)
     needs = user_config.needs_of(storage, user_files)
     has_ulab, mpy_version = link.has_ulab(), link.mpy_version()
-    packed = heap.must_pack(heap.of(link), needs, has_ulab, may_pack=payload.can_compile(mpy_version))
+    packed = heap.packs_for(link, needs)
     package.update(storage, package.Target(False, has_ulab, mpy_version, needs, packed))
     for name, data in user_files.items():
         if storage.read(name) != data:

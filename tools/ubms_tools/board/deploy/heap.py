@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ubms_tools.board.deploy.user_config import Needs
-from ubms_tools.board.link import Link
+from ubms_tools.board.link import Link, payload
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
 
@@ -13,14 +13,16 @@ REMEDY = "Freeze ubms into the firmware, or use a board with more RAM"
 _CORE_KB = 165
 _FALLBACK_KB = 18
 _PAPERS_KB = 25
+_FINDINGS_KB = 20
 _LARGE_DRIVER_KB = 15  # any but those of a single cell
 _SERVICE_KB = 10
 _NETWORK_KB = 50  # more than another service
-_KB_A_CELL = 0.4
+_KB_A_CELL = 0.65
 _FALLBACK_KB_A_CELL = 1.2
 _PACKED_SHARE = 0.9
 
 _WORKING_KB = 40  # on top of that, for a start, for garbage, and for the holes between what stays
+_WORKING_KB_A_CELL = 1.3  # the estimators hold an old and a new state, and a reader a third
 _MARGIN_KB = 15  # for the user's own program, and for the error of these figures
 _WIFI_KB = 43
 _BUFFERS_KB = 120  # more that must be free, for a network's buffers to find holes among the small objects
@@ -43,10 +45,16 @@ def of(link: Link) -> Heap:
 def live_kb(needs: Needs, has_ulab: bool) -> float:
     """Estimate the heap that the running application holds, code included, if it is not packed."""
     code_kb = _CORE_KB + _PAPERS_KB * needs.papers + _LARGE_DRIVER_KB * (needs.real_pack and needs.cells > 1)
+    code_kb += _FINDINGS_KB * (needs.cells > 1)
     code_kb += _SERVICE_KB * len(needs.services) + _NETWORK_KB * ("network" in needs.services)
     if has_ulab:
         return code_kb + _KB_A_CELL * needs.cells
     return code_kb + _FALLBACK_KB + _FALLBACK_KB_A_CELL * needs.cells
+
+
+def packs_for(link: Link, needs: Needs) -> bool:
+    """As `must_pack`, for the board at the end of this link."""
+    return must_pack(of(link), needs, link.has_ulab(), payload.can_compile(link.mpy_version()))
 
 
 def must_pack(heap: Heap, needs: Needs, has_ulab: bool, may_pack: bool = True) -> bool:
@@ -57,9 +65,9 @@ def must_pack(heap: Heap, needs: Needs, has_ulab: bool, may_pack: bool = True) -
     wifi_kb = _WIFI_KB if heap.shared_with_wifi else 0
     has_network = "network" in needs.services
     room_kb = heap.size_kb - wifi_kb * has_network
-    plain_kb = live_kb(needs, has_ulab)
-    pack = may_pack and room_kb < plain_kb + _WORKING_KB + _MARGIN_KB + _BUFFERS_KB * has_network
-    needed_kb = round(plain_kb * (_PACKED_SHARE if pack else 1) + _WORKING_KB)
+    plain_kb, working_kb = live_kb(needs, has_ulab), _WORKING_KB + _WORKING_KB_A_CELL * needs.cells
+    pack = may_pack and room_kb < plain_kb + working_kb + _MARGIN_KB + _BUFFERS_KB * has_network
+    needed_kb = round(plain_kb * (_PACKED_SHARE if pack else 1) + working_kb)
     facts = f"ubms needs about {needed_kb} kB with this config, and the board has {room_kb}"
     facts += " beside its Wi-Fi" * (room_kb < heap.size_kb)
     if room_kb < needed_kb - _MARGIN_KB:
