@@ -125,10 +125,10 @@ def test_the_library_goes_onto_a_drive_but_never_over_the_application(tmp_path, 
     command = ["deploy", "--port", str(tmp_path)]
     assert main([*command, "--library"]) == 0
     assert {path.name for path in tmp_path.iterdir()} == {"boot_out.txt", "code.py", "settings.toml", "ubms"}
-    assert (tmp_path / "ubms" / "ina.py").exists() and not (tmp_path / "ubms" / "boot").exists()
+    assert (tmp_path / "ubms" / "ina.py").exists() and not (tmp_path / "ubms" / "safety").exists()
     assert main(command) == 0
     assert main([*command, "--library"]) and "runs the whole application" in capsys.readouterr().err
-    assert (tmp_path / "ubms" / "boot").exists()
+    assert (tmp_path / "ubms" / "safety").exists()
 
 
 @pytest.mark.slow

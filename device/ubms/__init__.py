@@ -121,6 +121,9 @@ elif sys.implementation.name == "cpython":
 else:  # on a board, a module's __getattr__ would keep `from ubms import hal` from finding its folder
 
     def Estimator(*arguments, **options):
-        from ubms.library import Estimator
+        from ubms.boot.heap import Tidy
 
-        return Estimator(*arguments, **options)
+        with Tidy():
+            from ubms.library import Estimator
+
+            return Estimator(*arguments, **options)

@@ -37,7 +37,7 @@ _FIRST_READING_S = const(30)  # the current at the start counts as this long a l
 # How fast the lasting errors of the model change, and how large they are.
 _SIDE_FADES = const(2.4)  # share of the hysteresis rate at which its error fades with charge
 _SIDE_VARIANCE = const(0.074)  # real hysteresis is within a third or so of the model's
-_SIDE_OF_BLUR = const(1.4)  # and further from a rough one's, which weeks on LFP's plateau show
+_SIDE_OF_BLUR = const(4.5)  # and further from a rough one's, which weeks on LFP's plateau show
 _BIAS_A_CYCLE = const(3)  # times that the error of the OCV changes from full to empty
 _BIAS_DISTRUSTED = const(25)  # more variance for a curve that has proved wrong
 _LAG_OF_MISFIT = const(0.12)  # the share of the residuals' variance that is taken to last
@@ -93,7 +93,7 @@ def advance(belief: "Belief", cell: "Cell", window: "Window", counted: "Array") 
     yield
 
     for k, steady in (
-        (SIDE, _SIDE_VARIANCE + _SIDE_OF_BLUR * cell.blur),
+        (SIDE, _SIDE_VARIANCE + (_SIDE_OF_BLUR * cell.blur) ** 2),
         (BIAS, belief.distrust * (_BIAS_DISTRUSTED * cell.rough) + 1.0),
         (LAG, belief.misfit * _LAG_OF_MISFIT),
     ):

@@ -85,3 +85,17 @@ def test_the_estimate_has_not_fallen_behind_the_code(port):
         link.exec("import gc; gc.collect()")
         idle = link.eval("gc.mem_alloc()")
     assert (running - idle) / 1000 == pytest.approx(heap.live_kb(ONE_CELL, has_ulab=True), rel=0.2)
+
+
+def test_a_heap_too_small_for_the_application_takes_the_library_packed(capsys):
+    program = (
+        "import ubms; from ubms.node import Node\n"
+        "for gauge in (kind('generic_lipo', capacity_ah=2) for kind in (ubms.Estimator, Node)):\n"
+        "    gauge.update(1, 0, 3.9); print(gauge.status()['soc'])"
+    )
+    with virtual_board(stock=True) as board:
+        limit_heap(board.port, 165)
+        assert main(["deploy", "--library", "--port", board.port]) == 0
+        socs = run_mpremote(board.port, "exec", program).stdout.split()
+    assert "so ubms is packed" in capsys.readouterr().err
+    assert [float(soc) for soc in socs] == pytest.approx([0.66, 0.66], abs=0.06)

@@ -48,7 +48,7 @@ def deploy(port: str, user_files: Mapping[str, bytes]) -> Status:
 def deploy_library(port: str) -> None:
     """Install the library alone, and let the board's own program start again."""
     with connect(port) as link:
-        library.install(ReplStorage(link), link.has_ulab(), link.mpy_version())
+        library.install(ReplStorage(link), link.has_ulab(), link.mpy_version(), heap.packs_library(link))
 
 
 def install(link: Link, user_files: Mapping[str, bytes]) -> None:

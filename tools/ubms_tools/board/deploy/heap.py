@@ -7,7 +7,8 @@ from ubms_tools.board.link import Link, payload
 from ubms_tools.errors import UserError
 from ubms_tools.output import note
 
-REMEDY = "Freeze ubms into the firmware, or use a board with more RAM"
+_PACKED = "The board's heap is small, so ubms is packed: a traceback will name no file or line"
+REMEDY = "Freeze ubms into the firmware, deploy only the --library, or use a board with more RAM"
 
 # What stays in the heap of an emulated Cortex-M4F, in kB.
 _CORE_KB = 165
@@ -24,6 +25,7 @@ _PACKED_SHARE = 0.9
 _WORKING_KB = 40  # on top of that, for a start, for garbage, and for the holes between what stays
 _WORKING_KB_A_CELL = 1.3  # the estimators hold an old and a new state, and a reader a third
 _MARGIN_KB = 15  # for the user's own program, and for the error of these figures
+_LIBRARY_KB = 200  # in which ubms.Estimator works as it is written, without ulab
 _WIFI_KB = 43
 _BUFFERS_KB = 120  # more that must be free, for a network's buffers to find holes among the small objects
 
@@ -57,6 +59,13 @@ def packs_for(link: Link, needs: Needs) -> bool:
     return must_pack(of(link), needs, link.has_ulab(), payload.can_compile(link.mpy_version()))
 
 
+def packs_library(link: Link) -> bool:
+    pack = of(link).size_kb < _LIBRARY_KB and payload.can_compile(link.mpy_version())
+    if pack:
+        note(_PACKED)
+    return pack
+
+
 def must_pack(heap: Heap, needs: Needs, has_ulab: bool, may_pack: bool = True) -> bool:
     """Say what a small heap means, and refuse one in which ubms cannot start even if it is packed.
 
@@ -73,7 +82,7 @@ def must_pack(heap: Heap, needs: Needs, has_ulab: bool, may_pack: bool = True) -
     if room_kb < needed_kb - _MARGIN_KB:
         raise UserError(f"the heap is too small: {facts}. {REMEDY}. No file was changed")
     if pack:
-        note("The board's heap is small, so ubms is packed: a traceback will name no file or line")
+        note(_PACKED)
     if room_kb < needed_kb + _MARGIN_KB:
         note(f"The heap may be too small: {facts}")
     elif heap.size_kb < needed_kb + wifi_kb:

@@ -11,10 +11,11 @@ from ubms_tools.errors import UserError
 
 _FOLDERS = ("cell_file", "estimators", "files", "library", "methods", "node", "presets")
 _MODULES = ("__init__", "cell", "errors", "frame", "ina", "numeric", "loop/__init__", "loop/runner")
+_MODULES += ("boot/__init__", "boot/heap")
 _UNUSED = ("*/interfaces.py", "ubms/files/store.py", "ubms/library/replay.py", "ubms/library/shared.py")
 
 
-def install(storage: Storage, has_ulab: bool, mpy_version: int) -> None:
+def install(storage: Storage, has_ulab: bool, mpy_version: int, packed: bool = False) -> None:
     """`mpy_version` is 0 for source."""
     _refuse_over_the_application(storage)
     wanted = [f"ubms/{folder}/*" for folder in (*_FOLDERS, *([] if has_ulab else ["fallback"]))]
@@ -24,7 +25,7 @@ def install(storage: Storage, has_ulab: bool, mpy_version: int) -> None:
         for name, path in payload.package_files().items()
         if any(fnmatch(name, one) for one in wanted) and not any(fnmatch(name, one) for one in _UNUSED)
     }
-    package.update_to(storage, [(payload.compiled(payload.read(files), mpy_version), "")])
+    package.update_to(storage, [(payload.built(payload.read(files), mpy_version, packed), "")])
 
 
 def _refuse_over_the_application(storage: Storage) -> None:
