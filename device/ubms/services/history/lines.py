@@ -23,7 +23,8 @@ LONGEST_LABELS = const(64)
 #   events   a dict for each of the trips and findings that are kept
 Row = namedtuple("Row", "day date_s span_ms current_a temperature_c soc trips cells events")
 _ROW = "<HIIfhHBB"  # the same, to the count of cells. Temperature is in hundredths, and SOC in 1/10,000
-_NO_CELSIUS, _NO_SOC = const(-32768), const(65535)
+_NO_CELSIUS = const(-32768)
+_NO_SOC = const(65535)
 
 # Many rows in one. `ranges` has the lowest, mean and highest of each of QUANTITIES, or None.
 Period = namedtuple("Period", "day date_s span_ms trips discharged_ah charged_ah ranges cells labels")

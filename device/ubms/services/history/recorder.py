@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 _DAY_S = const(86400)
 _ESTIMATES_MS = const(5000)
 _MOST_UNMEASURED = 0.1  # of a row's samples. With more, its current is unknown
-_EVENTS_A_ROW, _TRIPS_A_DAY = const(4), const(24)  # further trips are only counted
+_EVENTS_A_ROW = const(4)
+_TRIPS_A_DAY = const(24)  # further trips are only counted
 _TRIP_KEYS = ("fault", "sensor", "cell", "thermistor", "value", "limit", "saturated")
 _RESERVE_BYTES = const(65536)  # of the filesystem, which are left to the saved state and the trip journal
 _CATCH_UP_MS = const(30)  # of the time between two samples, for each slice of catching up

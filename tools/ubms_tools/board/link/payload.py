@@ -86,9 +86,11 @@ def _compile(name: str, source: bytes, packed: bool) -> bytes:
 def _without_dead_names(source: bytes) -> bytes:
     """Leave out two names that only a compiler reads, and that would take heap. No line moves.
 
-    mpy-cross knows `const` without its import, and drops what is under `if False`.
+    mpy-cross drops what is under `if False`, and needs no import for a plain `NAME = const(1)`.
     """
-    source = re.sub(rb"(?m)^(TYPE_CHECKING = False|from micropython import const)\r?$", b"", source)
+    if len(re.findall(rb"\bconst\b", source)) == len(re.findall(rb"(?m)^\w+ = const\(", source)) + 1:
+        source = re.sub(rb"(?m)^from micropython import const\r?$", b"", source)
+    source = re.sub(rb"(?m)^TYPE_CHECKING = False\r?$", b"", source)
     return re.sub(rb"\bTYPE_CHECKING\b", b"False", source)
 
 
