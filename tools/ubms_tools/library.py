@@ -73,6 +73,8 @@ def estimate(
     if voltage_only:
         settings = without_current(settings, soh_model, dead_band_a)
     arrays.warn_of_unusable(log, PLAUSIBLE_C * model.capacity_ah)
+    if every_s is not None:
+        every_s = arguments.number("every_s", every_s, steps.SHORTEST_S, steps.LONGEST_S)
     setup = Setup(
         document,
         log.each_cell_v.shape[1],
@@ -81,6 +83,7 @@ def estimate(
         arguments.dead_band_a(dead_band_a, model),
         arguments.limits(limits, model),
         each_cell,
+        steps.are_means(log.time_s, len(log), every_s),
     )
     runner = DesktopRunner(setup)
     runner.start(arguments.guess(soc))
@@ -90,7 +93,6 @@ def estimate(
         rows = chaining.take_up(runner.replay, setup, log, start_s, state)
     chunks, most_rows = rows.in_parts(), len(rows)
     if every_s is not None:
-        every_s = arguments.number("every_s", every_s, steps.SHORTEST_S, steps.LONGEST_S)
         chunks = steps.in_steps(chunks, every_s, model.capacity_ah)
         most_rows = min(most_rows, steps.most_steps(rows.time_s, every_s))
     columns = _gathered(replay_batches(chunks, runner, series), runner.columns, most_rows)

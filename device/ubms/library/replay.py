@@ -41,9 +41,10 @@ class Replay(FollowingFeed):
         dead_band_a: float = 0.0,
         limits: "dict | None" = None,
         each_cell: bool = False,
+        averaged: bool = False,
     ) -> None:
-        """`each_cell` adds every cell's resistance and health to the columns."""
-        engine = methods.build(cell, cells, estimator, limits, soh_model, dead_band_a)
+        """`each_cell` adds every cell's resistance and health to the columns. `averaged` rows are means."""
+        engine = methods.build(cell, cells, estimator, limits, soh_model, dead_band_a, averaged)
         super().__init__(engine, cells, soc)
         numbers = range(1, cells + 1)
         self.columns = _COLUMNS.split()

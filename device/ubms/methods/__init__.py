@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def create(name: str, cell: "Cell", cells: int, settings: dict) -> "Any":
     """Return the SOC method or identifier `name`. `settings` are its checked options."""
     if name == "gauge":
-        return Gauge(cell, settings.get("dead_band_a", 0.0))
+        return Gauge(cell, settings.get("dead_band_a", 0.0), settings.get("averaged", False))
     from ubms.methods.options import SOC_METHODS
 
     # "ekf_published" is the class EkfPublished in soc/ekf_published.py.
@@ -32,11 +32,13 @@ def build(
     limits: "dict | None" = None,
     soh_model: "Model | None" = None,
     dead_band_a: float = 0.0,
+    averaged: bool = False,
 ) -> Engine:
     """Return the engine, with all the code that it will ever need imported.
 
     `estimator` is as `check` or `without_current` returns it. Only the voltage limits power by default.
     A current sensor with a dead band reads zero for any current smaller than `dead_band_a`.
+    `averaged` says that even a long frame is the mean of several readings, and not one slow sample.
     """
     settings = estimator or {"soc": "gauge", "identifier": None, "options": {}}
     most_a = 100 * cell.capacity_ah
@@ -46,7 +48,8 @@ def build(
     measured = settings["soc"] != "voltage"
     engine: Any
     if measured:
-        engine = Engine(cell, cells, _method(cell, cells, settings, dead_band_a), bounds)
+        given = dict(settings["options"], dead_band_a=dead_band_a, averaged=averaged)
+        engine = Engine(cell, cells, _method(cell, cells, settings, given), bounds)
     else:
         from ubms.estimators.voltage.engine import VoltageEngine
 
@@ -67,8 +70,7 @@ def build(
     return engine
 
 
-def _method(cell: "Cell", cells: int, settings: dict, dead_band_a: float) -> "Any":
-    given = dict(settings["options"], dead_band_a=dead_band_a)
+def _method(cell: "Cell", cells: int, settings: dict, given: dict) -> "Any":
     method = create(settings["soc"], cell, cells, given)
     if settings["identifier"] or not isinstance(method, Gauge):
         from ubms.methods.chain import Chain

@@ -33,6 +33,12 @@ def test_a_home_battery_is_within_a_point_of_the_full_rate():
     assert np.bitwise_or.reduce(steps["warnings"].astype(int)) == 1 | 64  # the glitch and the gaps
 
 
+def test_rows_too_far_apart_to_be_averaged_are_trusted_no_more():
+    log = part(home_log(4, 2), slice(0, 3000, 30))
+    full, steps = estimate(log, **CELL), estimate(log, **CELL, every_s=60)
+    np.testing.assert_allclose(steps["soc_sigma"], full["soc_sigma"], rtol=1e-4)
+
+
 def test_the_means_go_by_time_and_leave_out_what_cannot_be():
     steps = stepped([0, 1, 4, 6, 8, 10], [0, 4, 8, 5000, 2, np.nan], [3.5, 3.4, 3.0, 3.9, 0, 3.9], 10)
     assert (steps.time_s.tolist(), steps.dt_s.tolist(), steps.gap_s.tolist()) == ([0, 10], [0, 10], [0, 4])

@@ -39,6 +39,7 @@ class Setup:
     dead_band_a: float = 0.0
     limits: dict[str, float] | None = None
     each_cell: bool = False
+    averaged: bool = False  # each row is the mean of several of the log's
 
 
 class DesktopRunner:
@@ -63,6 +64,7 @@ class DesktopRunner:
             setup.dead_band_a,
             setup.limits,
             setup.each_cell,
+            setup.averaged,
         )
 
     @accelerated()
@@ -88,7 +90,8 @@ class BoardRunner:
         """Forget all earlier rows."""
         setup = self._setup
         arguments = f"cell, {setup.cells}, {setup.estimator!r}, {soc!r}, model, {setup.dead_band_a!r}"
-        self._link.exec(f"replay = None\nreplay = Replay({arguments}, {setup.limits!r}, {setup.each_cell})")
+        arguments += f", {setup.limits!r}, {setup.each_cell}, {setup.averaged}"
+        self._link.exec(f"replay = None\nreplay = Replay({arguments})")
 
     def run(self, rows: np.ndarray) -> np.ndarray:
         count = max(1, _VALUES_AN_EXEC // rows.shape[1])

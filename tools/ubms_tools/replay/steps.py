@@ -87,6 +87,12 @@ def most_steps(time_s: np.ndarray, every_s: float) -> int:
     return int(np.ceil(dt_s[dt_s > 0].sum() / every_s) + 3 * (1 + np.sum(dt_s < 0)))
 
 
+def are_means(time_s: np.ndarray, rows: int, every_s: float | None) -> bool:
+    """Whether a step usually holds several of a log's `rows`. `time_s` may have only some of their times."""
+    dt_s = np.diff(time_s)
+    return every_s is not None and bool(rows * every_s >= 2 * dt_s[dt_s > 0].sum() > 0)
+
+
 def in_steps(chunks: Iterable[Rows], every_s: float, capacity_ah: float) -> Iterator[Rows]:
     """Yield one row for each `every_s` seconds in which the log has any, at the time of the last of them.
 

@@ -47,8 +47,8 @@ State = namedtuple("State", "soc soc_sigma branch_a window belief")
 
 
 class Gauge:
-    def __init__(self, cell: "Cell", dead_band_a: float = 0.0) -> None:
-        self.cell, self.model = cell, Model(cell, dead_band_a / cell.capacity_ah)
+    def __init__(self, cell: "Cell", dead_band_a: float = 0.0, averaged: bool = False) -> None:
+        self.cell, self.model = cell, Model(cell, dead_band_a / cell.capacity_ah, averaged)
 
     def start(self, frame: "Frame", guess: "float | None", found: "Found", saved: dict) -> "Slices":
         return _checked((yield from start.first_belief(self.model, frame, found, saved)))

@@ -47,7 +47,7 @@ _NOISE_OF_FAST = const(0.67)  # of that part of the drop, times the file's error
 _NOISE_OF_SLOW = const(0.6)
 _NOISE_OF_EXCESS = const(1.6)
 _ERROR_LASTS_S = const(14)  # so closer checks tell no more
-_LONGEST_MEAN_S = const(30)  # a longer window is one slow sample, and no better
+_LONGEST_SAMPLE_S = const(30)  # a longer window is one slow sample, and no better; a true mean is worth two
 OVERCHARGE_V = const(0.1)  # further past v_max, the cell file is of another cell
 
 # The means of a window, and the cell file at its temperature.
@@ -65,9 +65,10 @@ Reading = namedtuple("Reading", "H R error_v left_v expected slope curve_error")
 
 
 class Model:
-    def __init__(self, cell: "Cell", band_c: float) -> None:
-        """`band_c` is the current sensor's dead band, as a C-rate."""
+    def __init__(self, cell: "Cell", band_c: float, averaged: bool = False) -> None:
+        """`band_c` is the current sensor's dead band as a C-rate. `averaged` frames are means of readings."""
         self.cell, self.band_c = cell, band_c
+        self.longest_s = _LONGEST_SAMPLE_S * (2 if averaged else 1)
         slow = [float(tau_s >= SLOW_S) for tau_s in cell.tau_s]
         fast = [1 - one for one in slow]
         self.parts = np.array([[1, 1] + fast, [0, 0] + fast, [0, 0] + slow])  # of FAST, MIDDLE and SLOW
@@ -148,7 +149,7 @@ class Model:
             + _NOISE_V**2
         )
         R = expected * (belief.excess * _NOISE_OF_EXCESS + 1.0) + square(bend_v)
-        R *= _ERROR_LASTS_S / min(now.span_s, _LONGEST_MEAN_S)
+        R *= _ERROR_LASTS_S / min(now.span_s, self.longest_s)
         return Reading(H, R, error_v, left_v, expected, slope, curve_error)
 
 
