@@ -10,7 +10,8 @@ from ubms_tools.board.link import payload
 from ubms_tools.errors import UserError
 
 _FOLDERS = ("cell_file", "estimators", "files", "library", "methods", "node", "presets")
-_MODULES = "__init__ cell errors frame ina numeric loop/__init__ loop/runner boot/__init__ boot/heap".split()
+_MODULES = ["__init__", "cell", "errors", "frame", "ina", "numeric"]
+_MODULES += ["loop/__init__", "loop/runner", "boot/__init__", "boot/heap"]
 _UNUSED = ("*/interfaces.py", "ubms/files/store.py", "ubms/library/replay.py", "ubms/library/shared.py")
 
 
