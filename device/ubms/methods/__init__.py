@@ -48,8 +48,7 @@ def build(
     measured = settings["soc"] != "voltage"
     engine: Any
     if measured:
-        given = dict(settings["options"], dead_band_a=dead_band_a, averaged=averaged)
-        engine = Engine(cell, cells, _method(cell, cells, settings, given), bounds)
+        engine = Engine(cell, cells, _method(cell, cells, settings, dead_band_a, averaged), bounds)
     else:
         from ubms.estimators.voltage.engine import VoltageEngine
 
@@ -70,7 +69,8 @@ def build(
     return engine
 
 
-def _method(cell: "Cell", cells: int, settings: dict, given: dict) -> "Any":
+def _method(cell: "Cell", cells: int, settings: dict, dead_band_a: float, averaged: bool) -> "Any":
+    given = dict(settings["options"], dead_band_a=dead_band_a, averaged=averaged)
     method = create(settings["soc"], cell, cells, given)
     if settings["identifier"] or not isinstance(method, Gauge):
         from ubms.methods.chain import Chain

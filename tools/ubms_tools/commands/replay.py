@@ -78,7 +78,15 @@ def run(args: argparse.Namespace) -> None:
         cells = overview.each_cell_v.shape[1]
         series = (args.series or cells) // cells
         averaged = steps.are_means(overview.time_s, log.rows, args.every)
-        setup = Setup(cell, cells, estimator, args.soh_model, args.dead_band, None, args.each_cell, averaged)
+        setup = Setup(
+            cell,
+            cells,
+            estimator,
+            args.soh_model,
+            args.dead_band,
+            each_cell=args.each_cell,
+            averaged=averaged,
+        )
         rows = min(log.rows, steps.most_steps(overview.time_s, args.every)) if args.every else log.rows
         summary, plots = Summary(), ReplayPlots(rows, log.reference_name)
         with (

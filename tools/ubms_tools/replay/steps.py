@@ -83,14 +83,22 @@ def is_temperature(celsius: np.ndarray) -> np.ndarray:
 
 def most_steps(time_s: np.ndarray, every_s: float) -> int:
     """Return a bound on the steps for rows at these times. Each cycle may have three odd ones at its ends."""
-    dt_s = np.diff(time_s)
-    return int(np.ceil(dt_s[dt_s > 0].sum() / every_s) + 3 * (1 + np.sum(dt_s < 0)))
+    restarts = np.sum(np.diff(time_s) < 0)
+    return int(np.ceil(_covered_s(time_s) / every_s) + 3 * (1 + restarts))
 
 
 def are_means(time_s: np.ndarray, rows: int, every_s: float | None) -> bool:
-    """Whether a step usually holds several of a log's `rows`. `time_s` may have only some of their times."""
+    """Whether a step holds two or more of a log's `rows` on average. `time_s` may leave some rows out."""
+    if every_s is None:
+        return False
+    steps = _covered_s(time_s) / every_s
+    return 0 < steps <= rows / 2
+
+
+def _covered_s(time_s: np.ndarray) -> float:
+    """Return how long a log lasts, over all its cycles."""
     dt_s = np.diff(time_s)
-    return every_s is not None and bool(rows * every_s >= 2 * dt_s[dt_s > 0].sum() > 0)
+    return float(dt_s[dt_s > 0].sum())
 
 
 def in_steps(chunks: Iterable[Rows], every_s: float, capacity_ah: float) -> Iterator[Rows]:

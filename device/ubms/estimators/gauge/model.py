@@ -47,7 +47,7 @@ _NOISE_OF_FAST = const(0.67)  # of that part of the drop, times the file's error
 _NOISE_OF_SLOW = const(0.6)
 _NOISE_OF_EXCESS = const(1.6)
 _ERROR_LASTS_S = const(14)  # so closer checks tell no more
-_LONGEST_SAMPLE_S = const(30)  # a longer window is one slow sample, and no better; a true mean is worth two
+_LONGEST_SAMPLE_S = const(30)  # a longer window may be one slow sample, which tells no more
 OVERCHARGE_V = const(0.1)  # further past v_max, the cell file is of another cell
 
 # The means of a window, and the cell file at its temperature.
@@ -68,6 +68,7 @@ class Model:
     def __init__(self, cell: "Cell", band_c: float, averaged: bool = False) -> None:
         """`band_c` is the current sensor's dead band as a C-rate. `averaged` frames are means of readings."""
         self.cell, self.band_c = cell, band_c
+        # The mean of several readings tells at least as much as two slow samples.
         self.longest_s = _LONGEST_SAMPLE_S * (2 if averaged else 1)
         slow = [float(tau_s >= SLOW_S) for tau_s in cell.tau_s]
         fast = [1 - one for one in slow]

@@ -88,7 +88,9 @@ def _without_dead_names(source: bytes) -> bytes:
 
     mpy-cross drops what is under `if False`, and needs no import for a plain `NAME = const(1)`.
     """
-    if len(re.findall(rb"\bconst\b", source)) == len(re.findall(rb"(?m)^\w+ = const\(", source)) + 1:
+    uses = len(re.findall(rb"\bconst\b", source)) - 1  # not counting the import
+    plain_uses = len(re.findall(rb"(?m)^\w+ = const\(", source))
+    if uses == plain_uses:
         source = re.sub(rb"(?m)^from micropython import const\r?$", b"", source)
     source = re.sub(rb"(?m)^TYPE_CHECKING = False\r?$", b"", source)
     return re.sub(rb"\bTYPE_CHECKING\b", b"False", source)
